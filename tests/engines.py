@@ -4,9 +4,12 @@ A line holds commands, separated by semicolons, that run before one frame. Words
 tabs. The answer is a line that starts with "ok". The commands:
 
     add KIND NAME PARENT KEY=VALUE...    set NAME KEY=VALUE...    get NAME KEY
-    call NAME METHOD    remove NAME    hitch SECONDS    engine_peak    channels
+    call NAME METHOD    remove NAME    disable NAME    enable NAME
+    hitch SECONDS    engine_peak    channels    mix FRAMES    run_card
 
-Unity also has audio_thread_bytes, and Godot has buses and reset_buses.
+`mix` takes the sound card off the clock until `run_card`, and has it play so many frames, a
+multiple of 1024. In Godot, `disable` takes a node out of the tree.
+Unity also has audio_thread_bytes, and Godot has buses, reset_buses, pause and resume.
 """
 
 import queue

@@ -35,5 +35,6 @@ def game(process, server, wire):
     """An empty scene. Removing what a test has put in it must leave silence, and no error."""
     yield process
     log = process.clear()
+    process.do("run_card")
     server.hear(lambda sound: np.abs(sound).max() < 1e-5, 0.05)
     assert not [line for line in log if "ERROR" in line], "\n".join(log)

@@ -6,7 +6,6 @@ var _lines := 0
 
 
 func _ready() -> void:
-	process_mode = Node.PROCESS_MODE_ALWAYS
 	while true:
 		await get_tree().process_frame
 		var path := "/lines/%d" % _lines
@@ -38,6 +37,12 @@ func _run(words: PackedStringArray) -> String:
 			_named[words[1]].call(words[2])
 		"remove":
 			_named[words[1]].free()
+		"disable":
+			remove_child(_named[words[1]])
+		"enable":
+			add_child(_named[words[1]])
+		"pause", "resume":
+			get_tree().paused = words[0] == "pause"
 		"engine_peak":
 			return "engine_peak"  # run.mjs fills it in.
 		"channels":

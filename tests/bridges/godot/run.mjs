@@ -14,6 +14,8 @@ const build = new URL(
 const BLOCK_FRAMES = 512;
 
 let enginePeak = 0;
+let onTheClock = true;
+let mixBlock;
 const audioNode = () => ({ gain: {}, connect: (next) => next, disconnect() {} });
 
 /** A sound card that pulls from the engine's own mixer on a timer. */
@@ -30,14 +32,17 @@ class AudioContext {
     const processor = { ...audioNode(), bufferSize: BLOCK_FRAMES };
     const data = Array.from({ length: Number(channels) }, () => new Float32Array(BLOCK_FRAMES));
     const buffer = { numberOfChannels: data.length, getChannelData: (channel) => data[channel] };
+    mixBlock = () => {
+      processor.onaudioprocess?.({ inputBuffer: buffer, outputBuffer: buffer });
+      enginePeak = Math.max(enginePeak, ...data[0].map(Math.abs));
+    };
     let dueMs;
     setInterval(() => {
       // After a stall, catch up by no more than a sound card's buffers would.
       const nowMs = performance.now();
       dueMs = Math.max(dueMs ?? nowMs, nowMs - 100);
       for (; dueMs < nowMs; dueMs += (1000 * BLOCK_FRAMES) / this.sampleRate) {
-        processor.onaudioprocess?.({ inputBuffer: buffer, outputBuffer: buffer });
-        enginePeak = Math.max(enginePeak, ...data[0]);
+        if (onTheClock) mixBlock();
       }
     }, 5);
     return processor;
@@ -85,6 +90,12 @@ readline
     for (const [, file] of line.matchAll(/audio=([^\t;]+)/g)) {
       if (!copied.has(file)) godot.copyToFS(file, fs.readFileSync(file));
       copied.add(file);
+    }
+    const [word, frames] = line.split("\t");
+    if (word === "run_card") onTheClock = true;
+    if (word === "mix") {
+      onTheClock = false;
+      for (let mixed = 0; mixed < Number(frames); mixed += BLOCK_FRAMES) mixBlock();
     }
     type(line);
   })

@@ -17,6 +17,9 @@ static class Puppet
     static readonly Dictionary<string, Component> named = new Dictionary<string, Component>();
     static readonly List<Component> unstarted = new List<Component>();
     static volatile Tuple<AudioSource, Action<float[], int>>[] filters = { };
+    static readonly object card = new object();
+    static bool onTheClock = true;
+    static float[] data;
     static int channels;
     static long audioThreadBytes;
     static float enginePeak;
@@ -27,7 +30,8 @@ static class Puppet
         Console.InputEncoding = Console.OutputEncoding = new System.Text.UTF8Encoding(false);
         var lines = new ConcurrentQueue<string>();
         channels = int.Parse(args[1]);
-        new Thread(Mix) { IsBackground = true }.Start();
+        data = new float[BlockFrames * channels];
+        new Thread(RunCard) { IsBackground = true }.Start();
         new Thread(() =>
         {
             for (string typed; (typed = Console.ReadLine()) != null;) lines.Enqueue(typed);
@@ -62,6 +66,13 @@ static class Puppet
             Thread.Sleep(TimeSpan.FromSeconds(double.Parse(words[1], CultureInfo.InvariantCulture)));
             return "";
         }
+        if (words[0] == "mix" || words[0] == "run_card")
+            lock (card)
+            {
+                onTheClock = words[0] == "run_card";
+                for (int mixed = 0; !onTheClock && mixed < int.Parse(words[1]); mixed += BlockFrames) MixBlock();
+                return "";
+            }
         if (words[0] == "channels") return Text(channels);
         if (words[0] == "engine_peak") return Text(Interlocked.Exchange(ref enginePeak, 0));
         if (words[0] == "audio_thread_bytes") return Text(audioThreadBytes);
@@ -69,7 +80,12 @@ static class Puppet
         switch (words[0])
         {
             case "set": foreach (string setting in words.Skip(2)) Set(target, setting); break;
-            case "get": return Text(target.GetType().GetProperty(Pascal(words[2])).GetValue(target));
+            case "get":
+                Component owner = words[2] == "spatial_blend" ? target.GetComponent<AudioSource>() : target;
+                string property = owner == target ? Pascal(words[2]) : "spatialBlend";
+                return Text(owner.GetType().GetProperty(property).GetValue(owner));
+            case "disable": target.Send("OnDisable"); break;
+            case "enable": target.Send("OnEnable"); break;
             case "call": target.GetType().GetMethod(Pascal(words[2]), Type.EmptyTypes).Invoke(target, null); break;
             case "remove":
                 foreach (var gone in GameObject.Components.Where(c => c.transform.IsChildOf(target.transform)).ToArray())
@@ -115,6 +131,7 @@ static class Puppet
             case "name": target.gameObject.name = text; return;
             case "position": target.transform.localPosition = vector(); return;
             case "scale": target.transform.localScale = vector(); return;
+            case "spatial_blend": target.GetComponent<AudioSource>().spatialBlend = number(0); return;
             case "quaternion":
                 target.transform.localRotation = new Quaternion(number(0), number(1), number(2), number(3));
                 return;
@@ -138,31 +155,36 @@ static class Puppet
             : Convert.ChangeType(text, type, CultureInfo.InvariantCulture));
     }
 
-    /// <summary>Plays each clip into the front pair, as a 2D source does, and runs its filter.</summary>
-    static void Mix()
+    static void RunCard()
     {
-        var data = new float[BlockFrames * channels];
         for (double due = 0; ; due += (double)BlockFrames / AudioSettings.outputSampleRate)
         {
             // After a stall, catch up by no more than a sound card's buffers would.
             due = Math.Max(due, clock.Elapsed.TotalSeconds - 0.1);
             Thread.Sleep(TimeSpan.FromSeconds(Math.Max(0, due - clock.Elapsed.TotalSeconds)));
-            foreach (var filter in filters)
+            lock (card)
+                if (onTheClock) MixBlock();
+        }
+    }
+
+    /// <summary>Plays each clip into the front pair, as a 2D source does, and runs its filter.</summary>
+    static void MixBlock()
+    {
+        foreach (var filter in filters)
+        {
+            AudioSource audio = filter.Item1;
+            Array.Clear(data, 0, data.Length);
+            for (int i = 0; i < BlockFrames && audio.Position >= 0; i++)
             {
-                AudioSource audio = filter.Item1;
-                Array.Clear(data, 0, data.Length);
-                for (int i = 0; i < BlockFrames && audio.Position >= 0; i++)
-                {
-                    float sample = audio.clip.Samples[audio.Position++];
-                    data[i * channels] = sample;
-                    data[i * channels + 1] = sample * (1 - audio.spatialBlend); // As if panned hard left.
-                    if (audio.Position == audio.clip.Samples.Length) audio.Position = audio.loop ? 0 : -1;
-                }
-                long before = GC.GetAllocatedBytesForCurrentThread();
-                filter.Item2(data, channels);
-                audioThreadBytes += GC.GetAllocatedBytesForCurrentThread() - before;
-                foreach (float sample in data) enginePeak = Math.Max(enginePeak, sample);
+                float sample = audio.clip.Samples[audio.Position++];
+                data[i * channels] = sample;
+                data[i * channels + 1] = sample * (1 - audio.spatialBlend); // As if panned hard left.
+                if (audio.Position == audio.clip.Samples.Length) audio.Position = audio.loop ? 0 : -1;
             }
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            filter.Item2(data, channels);
+            audioThreadBytes += GC.GetAllocatedBytesForCurrentThread() - before;
+            foreach (float sample in data) enginePeak = Math.Max(enginePeak, Math.Abs(sample));
         }
     }
 
