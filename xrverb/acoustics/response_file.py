@@ -13,11 +13,9 @@ from xrverb.ambisonics.arrays import MOST_CAPSULES, MicrophoneArray, checked_arr
 from xrverb.ambisonics.conventions import AMBIX_COMMENT, channel_counts
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
-from xrverb.files.audio import opened_audio, read_audio
+from xrverb.files.audio import check_response_rate, opened_audio, read_audio
 from xrverb.files.coordinates import unit_vectors
 from xrverb.files.sofa import numbers, opened_sofa
-
-_RATE_LIMITS_HZ = (8_000, 768_000)
 
 # What the integer and float subformats of an .amb file have in common (Dobson, ICMC 2000).
 _B_FORMAT_GUID = UUID("00000001-0721-11d3-8644-c8c1ca000000").bytes_le[4:]
@@ -70,11 +68,7 @@ def checked_header(path: Path, sound: SoundFile) -> str | None:
 def _check_limits(channels: int, rate: int, subject: str) -> None:
     if channels > MOST_CAPSULES:
         raise InputError(f"{subject} has {channels} channels; the limit is {MOST_CAPSULES}.")
-    if not _RATE_LIMITS_HZ[0] <= rate <= _RATE_LIMITS_HZ[1]:
-        raise InputError(
-            f"{subject} has a sample rate of {rate} Hz; it must be from {_RATE_LIMITS_HZ[0]} to "
-            f"{_RATE_LIMITS_HZ[1]}."
-        )
+    check_response_rate(rate, subject)
 
 
 def full_sphere(samples: Array, stated: object) -> Array:

@@ -20,6 +20,7 @@ from xrverb.files.sound_reader import SoundReader, native_name
 
 MOST_CHANNELS = 256
 FILE_RATES_HZ = range(1_000, 768_001)
+_LOWEST_RESPONSE_RATE_HZ = 8_000
 MOST_SAMPLES_IN_MEMORY = 2**28
 MOST_RIFF_BYTES = 2**32 - 2**16
 """What the 32-bit sizes in a WAV or AIFF header can count, less room for the header."""
@@ -69,6 +70,15 @@ def _check_limits(file: soundfile.SoundFile, path: Path) -> None:
         )
     if file.frames == 0:
         raise InputError(f"{path} has no samples. Check that it was saved whole.")
+
+
+def check_response_rate(rate: float, subject: str) -> None:
+    """Refuse the rate of a room's or a head's measured response, from sound or from SOFA."""
+    if not _LOWEST_RESPONSE_RATE_HZ <= rate <= FILE_RATES_HZ[-1]:
+        raise InputError(
+            f"{subject} has a sample rate of {rate:.10g} Hz; it must be from "
+            f"{_LOWEST_RESPONSE_RATE_HZ} to {FILE_RATES_HZ[-1]}. Correct it, or resample the file."
+        )
 
 
 def read_audio(path: str | PathLike[str]) -> tuple[NDArray[np.float32], int]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
+from xrverb.files.audio import check_response_rate
 from xrverb.files.coordinates import unit_vectors
 from xrverb.files.sofa import numbers, opened_sofa
 
 CONVENTION = "SimpleFreeFieldHRIR"
 _MOST_DIRECTIONS = 100_000
-_RATES_HZ = (8_000, 768_000)
 _HEAD_RINGS_S = 0.02  # a head and torso have long fallen silent by then
 _ROOM_SHARE = 0.02
 _SHELL_RATIO = 1.15
@@ -56,8 +56,7 @@ def _measurements(file: Any) -> Measurements:
     if count > _MOST_DIRECTIONS:
         raise InputError(f"it has {count} directions; the limit is {_MOST_DIRECTIONS}.")
     rate = float(_rows(file, "Data.SamplingRate", count, 1)[0, 0])
-    if not _RATES_HZ[0] <= rate <= _RATES_HZ[1]:
-        raise InputError(f"Data.SamplingRate is {rate:g} Hz; it must be from 8000 to 768000.")
+    check_response_rate(rate, "it")
     delays_s = _rows(file, "Data.Delay", count, 2, default=(0, 0)) / rate
     places = _source_places(file, count)
 
