@@ -9,15 +9,20 @@ import pytest
 import soundfile
 import torch
 from gradients import check_gradients
-from known_responses import diffuse_room, saved
+from known_responses import SOURCE, array_room, diffuse_room, saved
 from meters import energy_left
 from scipy import signal
 
 import xrverb
+from xrverb.acoustics.bands import band_pass
 from xrverb.acoustics.reader import read_recording
 from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.response_file import read_response_file
+from xrverb.acoustics.spatial import angle_deg, intensity_direction
+from xrverb.ambisonics.arrays import PRESETS
 from xrverb.ambisonics.harmonics import harmonics
 from xrverb.errors import InputError, InputWarning
+from xrverb.files.archive import load_archive, save_archive
 from xrverb.fit.calibration import calibrated
 from xrverb.fit.papers.fdn import FdnFit
 from xrverb.fit.papers.hom import ArrayFit, spatial_errors
@@ -127,6 +132,45 @@ def test_paper_hom_says_that_it_leaves_out_the_level_difference(data):
     with pytest.warns(InputWarning, match="level-difference term is left out"):
         room = xrverb.fit_room(data / HOMULA, "none", recipe="paper-hom", steps=1)
     assert room_response(room)[0].shape[1] == 8
+
+
+def fitted_to_raw_array(cli, folder, capsules):
+    """What `xrverb fit` says of them. It writes folder/room.xrroom."""
+    raw = saved(folder / "raw.wav", capsules, RATE)
+    words = "--array", "zylia", "--recipe", "paper-hom", "--steps", 1
+    done = cli("fit", raw, *words, "-o", folder / "room.xrroom")
+    assert done.code == 0, done.err
+    return done.out
+
+
+@pytest.fixture(scope="module")
+def zylia():
+    return np.pad(array_room(PRESETS["zylia"].positions_m, "rigid"), ((0, 0), (int(0.4 * RATE), 0)))
+
+
+def test_the_model_of_a_raw_array_is_ambix(cli, tmp_path, zylia):
+    said, room = fitted_to_raw_array(cli, tmp_path, zylia), tmp_path / "room.xrroom"
+    assert cli("ir", room, "-o", tmp_path / "model.wav").code == 0
+    samples, rate, stated, true_to_hz = read_response_file(tmp_path / "model.wav")
+    assert (len(samples), rate, stated) == (4, RATE, "ambix")
+    assert true_to_hz < RATE / 2
+    direct = band_pass(samples, RATE, 500, 2000)[:, : RATE // 250]
+    assert angle_deg(intensity_direction(direct), SOURCE) < 10
+    judged = cli("analyze", room, "--against", tmp_path / "raw.wav", "--array", "zylia")
+    assert said.splitlines()[1] in judged.out
+    assert plays_at_48_khz(xrverb.load_room(room))
+
+    values = load_archive(room, "room", 1)[1]
+    for damage in ({"build": "soft"}, {"positions_m": np.zeros((19, 3))}, {"positions_m": 1}):
+        save_archive(room, "room", 1, values | {f"reverb.array.{k}": v for k, v in damage.items()})
+        with pytest.raises(InputError, match="damaged"):
+            xrverb.load_room(room)
+
+
+def test_a_click_before_the_direct_sound_does_not_change_an_arrays_verdict(cli, tmp_path, zylia):
+    clicked = zylia + 0.2 * np.eye(1, zylia.shape[1], 100)
+    wanted, got = (fitted_to_raw_array(cli, tmp_path, x).splitlines()[1] for x in (zylia, clicked))
+    assert got == wanted
 
 
 def test_diffuseness_and_music_error_of_plane_waves():

@@ -67,13 +67,12 @@ def _read(path: Path, array: str | None, one_of_two: bool) -> Recording:
     """One --array has to serve two files, so there a file's own metadata comes first."""
     if not _is_room(path):
         return read_recording(path, array, needs_room=False, metadata_first=one_of_two)
-    from xrverb.render.response import room_response
+    from xrverb.jobs.modelling import modelled_recording
     from xrverb.rooms.room_file import load_room
 
     room = load_room(path)
     with naming(path):
-        samples, rate = room_response(room)
-    return Recording.of(samples.T, rate, room.reverb is None or room.reverb.ambisonic, path.name)
+        return modelled_recording(room, path.name)
 
 
 def _measures_text(recording: Recording, measured: analysis.Analysis) -> list[str]:

@@ -69,15 +69,16 @@ def ir(
 
 
 def _write_model(path: Path, out: Path, bits: int | None) -> str:
-    from xrverb.ambisonics.conventions import AMBIX_COMMENT
+    from xrverb.acoustics.response_file import encoded_comment
     from xrverb.files.audio import write_audio
+    from xrverb.jobs.modelling import modelled_recording
     from xrverb.render.offline import summary
-    from xrverb.render.response import room_response
     from xrverb.rooms.room_file import load_room
 
     with naming(path):
         room = load_room(path)
-        samples, rate = room_response(room)
-    is_ambix = room.reverb is not None and room.reverb.ambisonic
-    write_audio(out, samples, rate, bits, AMBIX_COMMENT if is_ambix else "")
-    return summary(out, len(samples), samples.shape[1], rate, float(abs(samples).max()))
+        model = modelled_recording(room, path.name)
+    samples = model.samples.T
+    comment = encoded_comment(room.reverb.true_to_hz) if room.reverb and model.ambisonic else ""
+    write_audio(out, samples, model.rate, bits, comment)
+    return summary(out, len(samples), samples.shape[1], model.rate, float(abs(samples).max()))

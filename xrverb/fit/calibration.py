@@ -18,6 +18,7 @@ from xrverb.acoustics.decay import (
 )
 from xrverb.acoustics.measures import DIRECT_S, split_direct
 from xrverb.acoustics.recording import Recording
+from xrverb.ambisonics.arrays import MicrophoneArray
 from xrverb.dsp.units import Array
 from xrverb.errors import InputWarning
 from xrverb.rooms.fitted import BANDS_HZ, MIDDLE_BANDS, FittedReverb, Position
@@ -38,7 +39,7 @@ def calibrated(
     network: FittedNetwork,
     recording: Recording,
     direct_s: float = LEAD_S,
-    channel_directions: Array | None = None,
+    array: MicrophoneArray | None = None,
     size_m: Position | None = None,
     source: Position | None = None,
     mic: Position | None = None,
@@ -47,10 +48,10 @@ def calibrated(
     rate = network.sample_rate
     bands = sum(band_edges_hz(hz)[0] < 0.4 * rate for hz in BANDS_HZ)
     seconds = min(1.2 * network.longest_decay_s + 0.3, _LONGEST_RESPONSE_S)
-    ambisonic = recording.ambisonic and channel_directions is None and len(network.output_gains) > 1
+    ambisonic = recording.ambisonic and array is None and len(network.output_gains) > 1
     zeros = np.zeros(len(BANDS_HZ))
     reverb = FittedReverb(
-        network, ambisonic, direct_s, zeros, 1.0, zeros[1:], 0.0, channel_directions, source, mic
+        network, ambisonic, direct_s, zeros, 1.0, zeros[1:], 0.0, array, source, mic
     )
     decays = _band_decays(reverb, bands, seconds)
     times_s = _extended(np.array([decay_time_s(decay, rate, *T30_DB) for decay in decays]))

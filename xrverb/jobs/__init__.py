@@ -1,1 +1,1 @@
-"""Runs a command on many inputs: here, on this machine's cores, or on a Dask cluster."""
+"""The work of commands, and running it on many inputs: here, on more cores, or on a cluster."""

@@ -15,7 +15,7 @@ from xrverb.fit.placement import Placement
 from xrverb.fit.recipe import load_recipe, recipe_file
 from xrverb.fit.trainer import Advance
 from xrverb.jobs.job import Done
-from xrverb.render.response import room_response
+from xrverb.jobs.modelling import modelled_recording
 from xrverb.rooms.room import Room
 
 
@@ -64,10 +64,7 @@ def fit_file(
 
 def _side_by_side(recording: Recording, room: Room, name: str) -> tuple[Recording, Recording]:
     """The recording and its model, in the channels and at the rate that were fitted."""
-    samples, rate = room_response(room)
-    ambisonic = room.reverb is not None and room.reverb.ambisonic
-    if recording.capsules and samples.shape[1] > 1 and not ambisonic:
-        recording = Recording.of(recording.capsules.samples, recording.rate, False, recording.name)
-    if samples.shape[1] == 1:
+    model = modelled_recording(room, name)
+    if len(model.samples) == 1:
         recording = replace(recording, samples=recording.samples[:1], ambisonic=False)
-    return recording.at_rate(rate), Recording.of(samples.T, rate, ambisonic, name)
+    return recording.at_rate(model.rate), model

@@ -1,12 +1,15 @@
 """A recorded room's reverberation, and how a scene plays it."""
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
 from xrverb.acoustics.measures import DIRECT_S
+from xrverb.ambisonics.arrays import Build, MicrophoneArray, checked_array
 from xrverb.ambisonics.conventions import channel_counts
 from xrverb.ambisonics.harmonics import harmonics
+from xrverb.ambisonics.radial import highest_true_hz
 from xrverb.dsp.equalizer import Equalizers, magnitude_db
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, Array
 from xrverb.errors import InputError
@@ -45,8 +48,8 @@ class FittedReverb:
     """By OCTAVES_HZ."""
     tail_s: float
     """The time that the slowest octave takes to fall by 60 dB."""
-    channel_directions: Array | None = None
-    """(channels, 3) unit vectors, if the outputs are the capsules of an array."""
+    array: MicrophoneArray | None = None
+    """The microphone, if the outputs are its capsules."""
     source_position: Position | None = None
     mic_position: Position | None = None
 
@@ -60,7 +63,6 @@ class FittedReverb:
             ("distance_m", (), 0.01, 2000),
             ("decay_times_s", (len(OCTAVES_HZ),), 0, 2 * LONGEST_DECAY_S),
             ("tail_s", (), 0, 2 * LONGEST_DECAY_S),
-            ("channel_directions", (channels, 3), -1.001, 1.001),
             ("source_position", (3,), -1e4, 1e4),
             ("mic_position", (3,), -1e4, 1e4),
         ):
@@ -68,6 +70,16 @@ class FittedReverb:
                 check_field(name, value, shape, lowest, highest)
         if np.ptp(self.colour_db) > 120:
             raise InputError("colour_db must span 120 dB or less")
+        if (array := self.array) is not None:
+            check_field("array.positions_m", array.positions_m, (channels, 3), -1, 1)
+            if array.build not in get_args(Build):
+                raise InputError(f"array.build must be one of {', '.join(get_args(Build))}")
+            checked_array("the array", array.positions_m, array.build)
+
+    @property
+    def true_to_hz(self) -> float:
+        """Above this, the directions that its capsules give are aliased."""
+        return np.inf if self.array is None else highest_true_hz(self.array)
 
     def network(self, sample_rate: int, order: int, walls: Walls | None = None) -> Network:
         """The reverberation in AmbiX, of a source as heard from 1 m, timed to its direct sound.
@@ -98,8 +110,8 @@ class FittedReverb:
         gains = np.concatenate([room.tap_gains, room.output_gains.T])
         if self.ambisonic:
             ambix = upmix.to_order(gains, order)
-        elif self.channel_directions is not None:
-            ambix = gains @ harmonics(self.channel_directions, order) / gains.shape[1]
+        elif self.array is not None:
+            ambix = gains @ harmonics(self.array.directions, order) / gains.shape[1]
         else:
             line_feeds = MOST_FEEDS + room.input_feeds
             ambix = upmix.enveloping(gains[:, 0], np.append(room.tap_feeds, line_feeds), order)

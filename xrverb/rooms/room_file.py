@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xrverb.ambisonics.arrays import MicrophoneArray
 from xrverb.dsp.equalizer import EqualizerLayout, Equalizers
 from xrverb.errors import InputError, naming
 from xrverb.files.archive import load_archive, save_archive
@@ -21,6 +22,7 @@ VERSION = 1
 _KIND = "room"
 _CLASSES: dict[str, type] = {
     "reverb": FittedReverb,
+    "array": MicrophoneArray,
     "measured": FittedNetwork,
     "feed_filters": Equalizers,
     "line_filters": Equalizers,

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from xrverb.acoustics import spatial
 from xrverb.acoustics.bands import band_pass
 from xrverb.acoustics.recording import Recording
-from xrverb.ambisonics.arrays import PRESETS
+from xrverb.ambisonics.arrays import PRESETS, MicrophoneArray
 from xrverb.ambisonics.encoder import encoding_filters
 from xrverb.ambisonics.harmonics import harmonics
 from xrverb.dsp.units import Array
@@ -33,16 +33,14 @@ class Channels(NamedTuple):
     samples: Array  # (J, frames)
     encoder: Array | None  # first-order AmbiX from them, as filters (4, J, taps)
     kept: Array  # (outputs, J): what the room keeps of them
-    directions: Array | None  # (J, 3) if it keeps real capsules
+    array: MicrophoneArray | None  # if it keeps real capsules
 
 
 def _capsule_channels(recording: Recording, rate: int) -> Channels:
     """A raw array's own, an Ambisonic recording's virtual ones, or channels of no direction."""
     if recording.capsules:
         samples, array = recording.capsules.samples, recording.capsules.array
-        found = Channels(
-            samples, encoding_filters(array, 1, rate), np.eye(len(samples)), array.directions
-        )
+        found = Channels(samples, encoding_filters(array, 1, rate), np.eye(len(samples)), array)
     elif recording.ambisonic:
         # Four coincident cardioids hold the first order exactly, so the room can keep AmbiX.
         decoder = harmonics(PRESETS["tetra"].directions, 1) / 2

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import Field
 
 from xrverb.acoustics.recording import Recording
+from xrverb.ambisonics.arrays import MicrophoneArray
 from xrverb.dsp.units import LOWEST_RATE_HZ
 from xrverb.errors import InputError, InputWarning
 from xrverb.fit.calibration import calibrated
@@ -19,7 +20,6 @@ from xrverb.rooms.room import Room
 if TYPE_CHECKING:
     from torch import nn
 
-    from xrverb.dsp.units import Array
     from xrverb.fit.papers.fdn import FdnFit
     from xrverb.fit.papers.sdn import SdnFit
 
@@ -66,10 +66,10 @@ def _room(
     network: FittedNetwork,
     recording: Recording,
     placement: Placement | None,
-    directions: "Array | None" = None,
+    array: MicrophoneArray | None = None,
 ) -> Room:
     known = placement._asdict() if placement else {}
-    reverb = calibrated(network, recording, 0.0, directions, **known)
+    reverb = calibrated(network, recording, 0.0, array, **known)
     return Room(placement and placement.size_m, model="fdn", reverb=reverb)
 
 
@@ -166,4 +166,4 @@ class ArrayRecipe(PaperRecipe):
                 f"Diffuseness {errors.diffuseness:.2f}, against {errors.recorded_diffuseness:.2f} "
                 f"as recorded. MUSIC direction error {errors.direction_deg:.1f} degrees."
             )
-        return _room(fit.network(), recording, placement, fit.channels.directions)
+        return _room(fit.network(), recording, placement, fit.channels.array)

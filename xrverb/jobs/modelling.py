@@ -1,0 +1,26 @@
+"""A fitted room's model of its recording: what `ir` writes, and what `fit` and `analyze` judge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xrverb.acoustics.decay import LEAD_S
+from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.spatial import spatial_band_below
+from xrverb.ambisonics.encoder import encoding_filters, filter_blocks
+from xrverb.render.response import room_response
+from xrverb.rooms.room import Room
+
+
+def modelled_recording(room: Room, name: str) -> Recording:
+    """In AmbiX where directions are known, and else in the recording's channels."""
+    samples, rate = room_response(room)
+    reverb = room.reverb
+    assert reverb is not None
+    if reverb.array is None:
+        return Recording.of(samples.T, rate, reverb.ambisonic, name)
+    # The encoder's filters begin before the direct sound, which the network gives at once.
+    capsules = np.pad(samples.T, ((0, 0), (int(LEAD_S * rate), 0)))
+    filters = encoding_filters(reverb.array, 1, rate)  # no higher order was fitted
+    model = Recording.of(np.hstack(list(filter_blocks(filters, [capsules]))), rate, True, name)
+    return replace(model, spatial_band_hz=spatial_band_below(reverb.true_to_hz))
