@@ -62,8 +62,7 @@ func _physics_process(_delta: float) -> void:
 
 func _exit_tree() -> void:
 	if _stream != null:
-		_session.pump.remove(_stream)
-		_stream.remove_bus()
+		_session.end_stream(_stream)
 		_stream = null
 		_streaming = false
 	_session.sources.erase(self)
@@ -144,6 +143,7 @@ func _start_streaming() -> void:
 		return
 	_stream.keep_bus()
 	if not _streaming:
+		_stream.drop_stale()
 		_session.pump.add(_stream)
 	_streaming = true
 

@@ -5,6 +5,7 @@ extends RefCounted
 
 const Link := preload("link.gd")
 const Pump := preload("pump.gd")
+const Stream := preload("stream.gd")
 
 const SHORTEST_FRAME_S := 0.006
 const REPEAT_PERIOD_S := 1.0  # Makes good a lost packet.
@@ -24,12 +25,15 @@ var _to_room := Transform3D.IDENTITY
 var _sent := {}
 var _sent_s := -INF
 var _repeated_s := -INF
+var _ended: Array[Stream] = []
 
 
 static func of(node: Node) -> RefCounted:
 	var tree := node.get_tree()
 	if not tree.has_meta(SHARED):
-		tree.set_meta(SHARED, new())
+		var session: RefCounted = new()
+		tree.set_meta(SHARED, session)
+		tree.process_frame.connect(Callable(session, &"_remove_buses"))
 	return tree.get_meta(SHARED)
 
 
@@ -79,9 +83,21 @@ static func rotation_of(basis: Basis) -> Quaternion:
 	return Quaternion.IDENTITY if basis.determinant() == 0.0 else basis.get_rotation_quaternion()
 
 
+func end_stream(stream: Stream) -> void:
+	pump.remove(stream)
+	stream.end()
+	_ended.append(stream)
+
+
 func close_if_unused() -> void:
 	if listeners.is_empty() and sources.is_empty():
 		_close()
+
+
+func _remove_buses() -> void:
+	for index in range(_ended.size() - 1, -1, -1):
+		if _ended[index].try_remove_bus():
+			_ended.remove_at(index)
 
 
 func _close() -> void:

@@ -12,7 +12,7 @@ func open(host: String, port: int) -> bool:
 	return address.is_valid_ip_address() and _udp.connect_to_host(address, port) == OK
 
 
-## A packet that cannot go is lost, and the pings tell of it.
+## A packet that is refused is lost, and the pings tell of it.
 func send(packet: PackedByteArray) -> void:
 	_lock.lock()
 	_udp.put_packet(packet)

@@ -16,6 +16,7 @@ var bus: StringName
 
 var _address: String
 var _capture := AudioEffectCapture.new()
+var _made_frame := Engine.get_process_frames()
 var _speaker_pairs := 1
 var _sample_rate := 0
 var _sequence := 0
@@ -34,7 +35,9 @@ func keep_bus() -> void:
 	var index := AudioServer.get_bus_index(bus)
 	if index < 0:
 		index = AudioServer.bus_count
+		AudioServer.lock()  # The engine grows its list of buses without stopping the mixer.
 		AudioServer.add_bus()
+		AudioServer.unlock()
 		AudioServer.set_bus_name(index, bus)
 		AudioServer.set_bus_mute(index, true)
 		AudioServer.add_bus_effect(index, _capture)
@@ -42,10 +45,27 @@ func keep_bus() -> void:
 	_sample_rate = roundi(AudioServer.get_mix_rate())
 
 
-func remove_bus() -> void:
+## Sound that has long waited for a listener is stale. That of a slow first frame is only late.
+func drop_stale() -> void:
+	if _capture.get_discarded_frames() > 0 and Engine.get_process_frames() > _made_frame + 1:
+		_capture.clear_buffer()
+
+
+## Call it once the players have left the bus, and then [method try_remove_bus] until that is true.
+func end() -> void:
+	_capture.clear_buffer()
+
+
+## The engine fades a player out of its old bus in the next mix, and uses Master if that has gone.
+## So the bus stays for that mix, and for one that may have been under way.
+func try_remove_bus() -> bool:
 	var index := AudioServer.get_bus_index(bus)
-	if index > 0:
-		AudioServer.remove_bus(index)
+	if index < 0:
+		return true
+	if not _capture.can_get_buffer(2 * MIX_FRAMES * _speaker_pairs):
+		return false
+	AudioServer.remove_bus(index)
+	return true
 
 
 ## Sends all that has been mixed; with no link, discards it.
