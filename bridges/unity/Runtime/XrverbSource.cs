@@ -39,6 +39,7 @@ namespace Xrverb
         Pose sentPose;
         float sentGain, sentOcclusion;
         AudioSource tapped;
+        int tappedFrame;
         float spatialBlend;
         bool spatialize;
         volatile AudioStream stream;
@@ -104,14 +105,29 @@ namespace Xrverb
             Array.Clear(data, 0, data.Length);
         }
 
-        // Unity pans a 3D sound before the filters, and the server needs it dry.
         void Tap()
         {
-            spatialBlend = tapped.spatialBlend;
-            spatialize = tapped.spatialize;
-            tapped.spatialBlend = 0;
-            tapped.spatialize = false;
+            tappedFrame = Time.frameCount;
+            spatialBlend = 0;
+            spatialize = false;
+            KeepDry();
             stream = new AudioStream(prefix + "audio");
+        }
+
+        // Unity pans a 3D sound before the filters. What the game asks for is kept for Untap.
+        void KeepDry()
+        {
+            if (tapped == null) return;
+            if (tapped.spatialBlend != 0)
+            {
+                spatialBlend = tapped.spatialBlend;
+                tapped.spatialBlend = 0;
+            }
+            if (tapped.spatialize)
+            {
+                spatialize = true;
+                tapped.spatialize = false;
+            }
         }
 
         void Untap()
@@ -145,7 +161,11 @@ namespace Xrverb
         {
             if (stream == null) return;
             stream.SampleRate = AudioSettings.outputSampleRate; // It changes with the sound device.
-            if (!streaming) Session.Pump.Add(stream);
+            KeepDry();
+            if (streaming) return;
+            // Sound that has long waited for a listener is stale. That of a slow first frame is only late.
+            if (stream.Ring.Overran && Time.frameCount > tappedFrame + 1) stream.Drain(null);
+            Session.Pump.Add(stream);
             streaming = true;
         }
 

@@ -18,6 +18,7 @@ namespace Xrverb
         const int LoopsOutliveUsS = 5;
         const double LongPauseS = 4; // The server stops our loops after 5 s without a word.
         const int BundleBytes = 8192; // macOS refuses a datagram over 9216.
+        const int SendBufferBytes = 1 << 20;
         const int RememberedWarnings = 256;
 
         readonly Socket socket;
@@ -41,6 +42,7 @@ namespace Xrverb
                 socket = new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
                 socket.Connect(address, port);
                 socket.Blocking = false;
+                socket.SendBufferSize = SendBufferBytes;
             }
             catch (Exception error) when (
                 error is SocketException || error is ArgumentException || error is InvalidOperationException)
@@ -86,8 +88,12 @@ namespace Xrverb
         }
 
         /// <summary>Never waits. A packet that cannot go is lost, and the pings tell of it.</summary>
-        public void Send(OscWriter packet) =>
-            socket?.Send(packet.Bytes, 0, packet.Length, SocketFlags.None, out SocketError _);
+        public void Send(OscWriter packet)
+        {
+            // Mono's Send spins while the system's buffer is full, even on a socket that does not block.
+            if (socket != null && socket.Poll(0, SelectMode.SelectWrite))
+                socket.Send(packet.Bytes, 0, packet.Length, SocketFlags.None, out SocketError _);
+        }
 
         public void Dispose()
         {

@@ -11,11 +11,18 @@ namespace Xrverb
         readonly float[] samples = new float[Capacity];
         int written, read; // Both wrap; only their difference matters.
 
+        /// <summary>Whether a block has ever found no room.</summary>
+        public volatile bool Overran;
+
         /// <summary>Takes the mean of the front pair of interleaved channels, or drops all if full.</summary>
         public void Write(float[] interleaved, int channels)
         {
             int frames = interleaved.Length / channels, right = Math.Min(1, channels - 1);
-            if (unchecked(written - Volatile.Read(ref read)) + frames > Capacity) return;
+            if (unchecked(written - Volatile.Read(ref read)) + frames > Capacity)
+            {
+                Overran = true;
+                return;
+            }
             for (int i = 0; i < frames; i++)
                 samples[unchecked(written + i) & (Capacity - 1)] =
                     0.5f * (interleaved[i * channels] + interleaved[i * channels + right]);
