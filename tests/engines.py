@@ -8,7 +8,7 @@ tabs. The answer is a line that starts with "ok". The commands:
     hitch SECONDS    engine_peak    channels    mix FRAMES    run_card
 
 `mix` takes the sound card off the clock until `run_card`, and has it play so many frames, a
-multiple of 1024. In Godot, `disable` takes a node out of the tree.
+multiple of 1024. In Godot, both must start their line, and `disable` takes a node out of the tree.
 Unity also has audio_thread_bytes, and Godot has buses, reset_buses, pause and resume.
 """
 

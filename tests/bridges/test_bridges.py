@@ -153,6 +153,30 @@ def test_it_warns_while_no_server_answers_and_then_catches_up(game, server, wire
     assert not wire.sent("/room/clear"), "a scene with no room must leave the server's alone"
 
 
+def test_a_port_that_refuses_is_warned_of_and_can_be_put_right(game, server):
+    refusing = server.socket.getsockname()[1]  # It is connected, so it takes no other sender.
+    game.add("XrverbListener", "ears", port=refusing)
+    game.add("XrverbSource", "bell", position=game.at(right=-1), **LOOP)
+    wait_until(lambda: game.warnings(f"no server answers at 127.0.0.1:{refusing}"))
+    game.do("set", "ears", port=server.port)
+    hear_from(server, LEFT)
+
+
+def test_a_scene_that_is_loaded_again_in_one_frame_is_heard_once(game, server):
+    def load(position):
+        game.add("node", "scene")
+        game.add("XrverbSource", "bell", "scene", position=position, **LOOP)
+        game.add("XrverbListener", "ears", "scene", port=server.port)
+
+    load(game.at(front=1))
+    hear_from(server, FRONT)
+    with game.one_frame():
+        game.remove("scene")
+        load(game.at(right=-1))
+    hear_from(server, LEFT)
+    hear_level(server, NOISE_DB)
+
+
 def test_the_sound_carries_on_across_a_change_of_camera(game, server, wire):
     game.add("XrverbListener", "first", port=wire.port)
     game.add("XrverbSource", "bell", position=game.at(front=2), **LOOP)

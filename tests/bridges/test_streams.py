@@ -174,6 +174,56 @@ def test_a_surround_card_at_44100_hz_is_heard_whole(name, server, wire, scratch)
     server.send("/xrverb/source/*/remove")
 
 
+def test_what_played_long_before_there_was_a_listener_is_not_sent(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    game.do("mix", 0)
+    game.add("stream", "voice", position=game.at(right=-1))
+    game.do("set", "voice", audio=path)
+    game.do("mix", 48 * ENGINE_BLOCK)
+    game.add("XrverbListener", "ears", port=wire.port)
+    wait_until(lambda: len(wire.sent("ping")) > 1)
+    assert not audio(wire)
+    check_sent(play(game, wire, path), dry, 48000)
+
+
+@pytest.mark.parametrize("process", ["unity"], indirect=True)
+def test_a_sound_that_starts_with_the_scene_outlasts_a_slow_first_frame(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    with game.one_frame():
+        stage(game, wire.port)
+        game.do("set", "voice", audio=path)
+        game.do("mix", 48 * ENGINE_BLOCK)
+    wait_until(lambda: len(audio(wire)) >= 60)
+    np.testing.assert_array_equal(np.trim_zeros(samples(audio(wire)))[:12000], dry[:12000])
+
+
+def test_a_source_that_is_disabled_in_mid_sound_goes_and_comes_back(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    stage(game, wire.port)
+    game.do("set", "voice", audio=path)
+    step(game, wire, 1)
+    step(game, wire, 2)
+    game.do("disable", "voice")
+    wait_until(lambda: wire.sent("remove"))
+    if game.name == "unity":
+        assert game.do("get", "voice", "spatial_blend") == "1"
+    game.do("enable", "voice")
+    wire.packets.clear()
+    wait_until(lambda: wire.sent("pose", "voice"))
+    rest = np.trim_zeros(samples(play_out(game, wire)))
+    np.testing.assert_array_equal(rest[-30000:], dry[-30000:])
+
+
+@pytest.mark.parametrize("process", ["unity"], indirect=True)
+def test_unitys_source_stays_dry_when_the_game_makes_it_3d(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    stage(game, wire.port)
+    game.do("set", "voice", spatial_blend=0.5)
+    check_sent(play(game, wire, path), dry, 48000)
+    game.do("disable", "voice")
+    assert game.do("get", "voice", "spatial_blend") == "0.5"
+
+
 @pytest.mark.parametrize("process", ["unity"], indirect=True)
 def test_a_long_frame_does_not_interrupt_unitys_stream(game, wire, tmp_path):
     dry, path = burst(tmp_path, 48000)
@@ -194,4 +244,33 @@ def test_godots_bus_survives_a_new_layout_and_goes_with_its_source(game, wire, t
     check_sent(play(game, wire, path), dry, 48000)
     assert game.do("buses") == "2"
     game.remove("voice")
-    wait_until(lambda: game.do("buses") == "1")
+    game.do("mix", ENGINE_BLOCK)
+    assert game.do("buses") == "1"
+
+
+@pytest.mark.parametrize("process", ["godot"], indirect=True)
+def test_godot_does_not_play_the_end_of_a_source_that_is_freed(game, wire, tmp_path):
+    stage(game, wire.port)
+    game.do("set", "voice", audio=burst(tmp_path, 48000)[1])
+    step(game, wire, 1)
+    game.do("engine_peak")
+    game.remove("voice")
+    game.do("mix", ENGINE_BLOCK)
+    assert float(game.do("engine_peak")) == 0
+
+
+@pytest.mark.parametrize("process", ["godot"], indirect=True)
+def test_a_paused_tree_pauses_godots_stream_and_keeps_the_server(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    stage(game, wire.port)
+    game.do("set", "voice", audio=path)
+    step(game, wire, 1)
+    game.do("pause")
+    try:
+        assert len(np.trim_zeros(samples(play_out(game, wire, 1)))) < ENGINE_BLOCK
+        wire.packets.clear()
+        wait_until(lambda: wire.sent("ping"))
+    finally:
+        game.do("resume")
+    rest = np.trim_zeros(samples(play_out(game, wire)))
+    np.testing.assert_array_equal(rest[-30000:], dry[-30000:])

@@ -52,6 +52,7 @@ static class Puppet
     static void Frame()
     {
         Time.realtimeSinceStartupAsDouble = clock.Elapsed.TotalSeconds;
+        Time.frameCount++;
         foreach (var component in unstarted) component.Send("Start");
         unstarted.Clear();
         foreach (string message in new[] { "Update", "LateUpdate" })

@@ -168,6 +168,7 @@ namespace UnityEngine
 
     public class Time
     {
+        public static int frameCount { get; internal set; }
         public static float time => (float)realtimeSinceStartupAsDouble;
         public static double realtimeSinceStartupAsDouble { get; internal set; }
     }
