@@ -13,6 +13,7 @@ import soundfile
 from known_responses import diffuse_room, saved
 
 import xrverb
+from xrverb.fit.trainer import Trainer
 
 RATE = 16_000
 ROOM = diffuse_room(0.3, order=1, drr_db=-3, noise_db=-60, seconds=0.5, rate=RATE)
@@ -75,6 +76,8 @@ def test_many_recordings_go_into_a_folder_once(cli, hall):
         ("--size 5 -4 3 --source 1 1 1 --mic 2 1 1", "size is"),
         ("--device abacus", "no device 'abacus'"),
         ("--report hall.wav", "also an input"),
+        ("--report other.wav", "ends in .html"),
+        ("-o rooms --report hall.wav/pages", "cannot be made"),
         ("-o hall.wav", "should end in .xrroom"),
         ("-o nowhere/a.xrroom", "folder does not exist"),
     ],
@@ -110,6 +113,20 @@ def test_a_clipped_recording_is_fitted_with_a_warning_on_the_page_too(cli, hall)
     assert outcome.code == 0
     assert "is clipped" in outcome.err
     assert "is clipped" in hall.with_name("a.html").read_text(encoding="utf-8")
+
+
+def test_a_recording_is_found_from_the_home_folder(hall, monkeypatch):
+    monkeypatch.setenv("HOME", str(hall.parent))
+    assert xrverb.fit_room("~/hall.wav", "ambix", recipe="analytic").reverb.ambisonic
+
+
+def test_ctrl_c_among_many_says_which_room_is_unfinished(cli, hall, monkeypatch):
+    monkeypatch.setattr("xrverb.jobs.fitting.trainer_for", lambda *_: Trainer(interrupted=True))
+    outcome = cli("fit", hall, *QUICK, "-o", "rooms")
+    assert outcome.code == 130
+    assert "best fit so far" in outcome.out
+    monkeypatch.undo()
+    assert "1 done" in cli("fit", hall, *QUICK, "-o", hall.with_name("rooms")).out
 
 
 def test_without_torch_the_extra_is_named_and_analytic_works(cli, hall, monkeypatch):

@@ -35,6 +35,7 @@ def test_it_writes_an_equalised_head_and_a_report(cli, tmp_path):
         (["me.sofa", "-o", "me.xrhead", "--order", "66"], "8 to 64"),
         (["mee.sofa", "-o", "me.xrhead"], "mee.sofa does not exist"),
         (["me.sofa", "-o", "me.sofa"], "also an input"),
+        (["me.sofa", "-o", "me.xrhead", "--report", "you.sofa"], "ends in .html"),
         (["me.sofa", "-o", "me.wav"], ".xrhead"),
         (["me.sofa", "-o", "me.xrhead", "--report", "nowhere/me.html"], "folder does not exist"),
     ],

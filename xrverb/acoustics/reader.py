@@ -19,6 +19,7 @@ from xrverb.ambisonics.encoder import filter_blocks
 from xrverb.ambisonics.radial import highest_true_hz
 from xrverb.dsp.units import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Array
 from xrverb.errors import InputError
+from xrverb.files.places import existing_file
 from xrverb.files.suggest import unknown
 
 ARRAY_HELP = (
@@ -70,7 +71,7 @@ def read_recording(
     padding, a faded end and inverted polarity are taken out. With `needs_room` false, an anechoic
     response is accepted. With `metadata_first`, `array` serves only if the file states nothing.
     """
-    path = Path(path)
+    path = existing_file(path)
     stored, rate, stated, true_to_hz = read_response_file(path)
     samples = _response_in(path, stored, rate)
     onset = tidy.first_arrival(_first_live(samples, rate), rate)

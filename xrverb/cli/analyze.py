@@ -15,7 +15,7 @@ from xrverb.acoustics.report import write_analysis, write_report
 from xrverb.acoustics.verdict import verdict
 from xrverb.cli import console
 from xrverb.errors import naming
-from xrverb.files.atomic import refuse_overwrite
+from xrverb.files.atomic import check_report
 
 
 def analyze(
@@ -34,7 +34,7 @@ def analyze(
 ) -> None:
     """Measure decay, clarity, echo density, diffuseness and direction."""
     if report:
-        refuse_overwrite(report, [response, against, array])
+        check_report(report, [response, against, array])
     with console.kept_warnings() as notes:
         first = _read(response, array, one_of_two=against is not None)
         other = _read(against, array, one_of_two=True) if against else None

@@ -10,6 +10,7 @@ import typer
 
 from xrverb.cli import console
 from xrverb.errors import InputError
+from xrverb.files.audio import WRITTEN_SUFFIXES
 from xrverb.jobs.job import Outcome, Task
 
 Jobs = Annotated[
@@ -20,14 +21,14 @@ Cluster = Annotated[
 ]
 
 
-def is_batch(sources: Sequence[Path], out: Path, suffix: str, cluster: str | None) -> bool:
+def is_batch(sources: Sequence[Path], out: Path, cluster: str | None) -> bool:
     """Whether -o is a folder: one that exists, or a name with no suffix, or for many inputs."""
     with suppress(OSError):  # a name that the system refuses is reported when it is written
         if out.is_dir() or (not out.suffix and not out.exists()):
             return True
     if len(sources) == 1 and cluster is None:
         return False
-    if out.suffix.lower() == suffix:
+    if out.suffix.lower() in (*WRITTEN_SUFFIXES, ".sofa", ".xrroom"):
         raise InputError(f"-o {out} is a file, but several inputs or --cluster need a folder.")
     return True
 

@@ -10,6 +10,7 @@ from xrverb.cli import console
 from xrverb.cli.batch import Cluster, Jobs, is_batch, run_batch
 from xrverb.cli.options import Device
 from xrverb.errors import InputError
+from xrverb.files.atomic import PAGE_SUFFIXES, make_folder
 
 _SUFFIX = ".xrroom"
 Point = tuple[float, float, float] | None
@@ -61,14 +62,16 @@ def fit(
     load_recipe(recipe, steps)  # a bad one is refused once, and not for each input
     placement = checked_placement(size, source, mic)
     settings: dict[str, Any] = {"steps": steps, "placement": placement, "device": device}
-    if is_batch(recordings, out, _SUFFIX, cluster):
-        settings |= {"array": _anchored(array), "recipe": _anchored(recipe)}
-        settings["report"] = report and _report_folder(report)
-        run_batch(fit_file, recordings, out, _SUFFIX, settings, jobs, cluster)
-        return
-    if out.suffix.lower() != _SUFFIX:
-        raise InputError(f"-o {out} should end in {_SUFFIX}. For sound, use `xrverb ir` on that.")
     try:
+        if is_batch(recordings, out, cluster):
+            settings |= {"array": _anchored(array), "recipe": _anchored(recipe)}
+            settings["report"] = report and _report_folder(report)
+            run_batch(fit_file, recordings, out, _SUFFIX, settings, jobs, cluster)
+            return
+        if out.suffix.lower() != _SUFFIX:
+            raise InputError(
+                f"-o {out} should end in {_SUFFIX}. For sound, use `xrverb ir` on that."
+            )
         with (
             console.kept_warnings() as notes,
             console.progress(f"Fitting {recordings[0].name}") as advance,
@@ -87,7 +90,7 @@ def _anchored(name: str | None) -> str | None:
 
 
 def _report_folder(report: Path) -> Path:
-    if report.suffix.lower() in (".html", ".htm") or report.is_file():
+    if report.suffix.lower() in PAGE_SUFFIXES or report.is_file():
         raise InputError(f"--report {report} is one page. When -o is a folder, name a folder.")
-    report.mkdir(parents=True, exist_ok=True)
+    make_folder(report)
     return report.absolute()

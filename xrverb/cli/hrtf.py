@@ -7,7 +7,7 @@ import typer
 
 from xrverb.cli import console
 from xrverb.errors import InputError
-from xrverb.files.atomic import refuse_overwrite
+from xrverb.files.atomic import check_report, refuse_overwrite
 from xrverb.files.places import existing_file
 
 
@@ -43,7 +43,7 @@ def hrtf(
     if out.suffix.lower() != SUFFIX:
         raise InputError(f"{out} is to be a head file, so its name must end in {SUFFIX}.")
     if report is not None:
-        refuse_overwrite(report, [sofa, out])
+        check_report(report, [sofa, out])
 
     measured = measured_head(sofa)
     warn_of_doubts(measured.doubts, sofa)

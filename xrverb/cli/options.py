@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from xrverb.errors import InputError
+from xrverb.files.audio import checked_bits
 
 
 def _anchored(output: str | None) -> str | None:
@@ -27,7 +28,11 @@ Format = Annotated[
 ]
 Bits = Annotated[
     int | None,
-    typer.Option(metavar="16|24|32", help="16- or 24-bit integers, in place of 32-bit float."),
+    typer.Option(
+        metavar="16|24|32",
+        callback=checked_bits,
+        help="16- or 24-bit integers, in place of 32-bit float.",
+    ),
 ]
 Device = Annotated[
     str, typer.Option(metavar="NAME", help="cpu, or for the torch path cuda, mps or torch-cpu.")

@@ -37,7 +37,7 @@ def render(
         "block_size": block,
         "device": device,
     }
-    if is_batch(scenes, out, ".wav", cluster):
+    if is_batch(scenes, out, cluster):
         run_batch(render_file, scenes, out, ".wav", settings, jobs, cluster)
         return
     with console.progress(f"Rendering {scenes[0].name}") as advance:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from xrverb.errors import InputError
 
+PAGE_SUFFIXES = (".html", ".htm")
+
 
 @contextmanager
 def replacing(path: str | PathLike[str]) -> Iterator[Path]:
@@ -39,6 +41,23 @@ def refuse_overwrite(
         if source is not None and _same_file(output, source):
             raise InputError(f"{output} is also an input. Choose another name for the output.")
     _new_neighbour(output).unlink()
+
+
+def check_report(report: Path, inputs: Iterable[str | PathLike[str] | None]) -> None:
+    """As `refuse_overwrite`. If --report is mistaken for a switch, it takes a recording's name."""
+    refuse_overwrite(report, inputs)
+    if report.suffix.lower() not in PAGE_SUFFIXES:
+        raise InputError(f"--report {report} is to be a page. Give a name that ends in .html.")
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder for outputs, and those above it, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"the folder {folder} cannot be made: {error.strerror}. Choose another place."
+        ) from None
 
 
 def _same_file(first: str | PathLike[str], second: str | PathLike[str]) -> bool:

@@ -34,6 +34,7 @@ _FORMATS = {
     ".aiff": "AIFF",
     ".flac": "FLAC",
 }
+WRITTEN_SUFFIXES = tuple(_FORMATS)
 _SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 _MOST_FLAC_CHANNELS = 8
 
@@ -149,14 +150,20 @@ def audio_writer(
         )
 
 
+def checked_bits(bits: int | None) -> int | None:
+    """A sample size that can be written, or None for the format's own."""
+    if bits is not None and bits not in _SUBTYPES:
+        raise InputError(f"a sound file cannot have {bits} bits. Choose 16, 24 or 32 (float).")
+    return bits
+
+
 def _encoding(path: Path, channels: int, most_frames: int, bits: int | None) -> tuple[str, int]:
     container = _FORMATS.get(path.suffix.lower())
     if container is None:
         raise InputError(f"{path}: a sound file's name must end in {', '.join(_FORMATS)}.")
     if bits is None:
         bits = 24 if container == "FLAC" else 32
-    if bits not in _SUBTYPES:
-        raise InputError(f"{path} cannot have {bits} bits. Choose 16, 24 or 32 (float).")
+    checked_bits(bits)
     if container == "FLAC" and (bits == 32 or channels > _MOST_FLAC_CHANNELS):
         raise InputError(f"{path}: FLAC holds at most 24 bits and 8 channels. Write .wav.")
     large = most_frames * channels * bits // 8 > MOST_RIFF_BYTES

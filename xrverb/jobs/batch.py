@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from xrverb.errors import InputError
+from xrverb.files.atomic import make_folder
 from xrverb.jobs.cluster import on_cluster
 from xrverb.jobs.job import Job, Outcome, Task, attempt
 from xrverb.jobs.local import on_this_machine
@@ -19,10 +20,7 @@ def plan(
     targets = [folder.absolute() / f"{name}{suffix}" for name in _names(sources)]
     if overwritten := {path.resolve() for path in sources} & {path.resolve() for path in targets}:
         raise InputError(f"{overwritten.pop()} is also an input. Choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"the folder {folder} cannot be made: {error.strerror}.") from None
+    make_folder(folder)
     return [Job(task, *files, settings) for files in zip(sources, targets, strict=True)]
 
 

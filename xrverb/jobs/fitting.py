@@ -9,7 +9,8 @@ from xrverb.acoustics.reader import read_recording
 from xrverb.acoustics.recording import Recording
 from xrverb.acoustics.report import write_report
 from xrverb.acoustics.verdict import verdict
-from xrverb.files.atomic import refuse_overwrite
+from xrverb.files.atomic import check_report, refuse_overwrite
+from xrverb.files.places import existing_file
 from xrverb.fit.api import trainer_for
 from xrverb.fit.placement import Placement
 from xrverb.fit.recipe import load_recipe, recipe_file
@@ -37,13 +38,14 @@ def fit_file(
 ) -> Done:
     """`report` is a page, or a folder for one named after `target`. `notes` are shown on it."""
     method = load_recipe(recipe, steps)
+    source = existing_file(source)
     inputs = [source, recipe_file(recipe)]
     if array and Path(array).is_file():
         inputs.append(Path(array))
     refuse_overwrite(target, inputs)
     if report:
         report = report / f"{target.stem}.html" if report.is_dir() else report
-        refuse_overwrite(report, [*inputs, target])
+        check_report(report, [*inputs, target])
     trainer = trainer_for(method, device)
     trainer.advance = advance
     recording = read_recording(source, array)
