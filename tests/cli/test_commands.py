@@ -99,6 +99,7 @@ def test_a_response_has_no_latency(cli):
     [
         ("render absent.toml -o out.wav", "absent.toml does not exist"),
         ("render dry.wav -o out.wav", "dry.wav is sound, not a scene"),
+        ("render me.xrhead -o out.wav", "me.xrhead is a head, not a scene"),
         ("render a.toml -o dry.wav", "dry.wav is also an input"),
         ("render a.toml -o no/out.wav", "folder does not exist"),
         ("render a.toml -o out.txt", "must end in .wav"),

@@ -107,6 +107,13 @@ def test_samples_and_odd_names_survive_saving(tmp_path):
     np.testing.assert_array_equal(soundfile.read(source.audio)[0], samples)
 
 
+def test_saving_again_spares_a_sound_that_the_scene_still_plays(tmp_path):
+    path, old, new = tmp_path / "s.toml", np.full(9, 0.25), np.full(9, 0.5)
+    save_scene(Scene(sources=[Source("old", old, (1, 0, 0))]), path)
+    save_scene(Scene(sources=[Source("new", new, (1, 0, 0)), *load_scene(path).sources]), path)
+    assert [soundfile.read(s.audio)[0][0] for s in load_scene(path).sources] == [0.5, 0.25]
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "cause"),
     [
@@ -132,6 +139,11 @@ def test_samples_and_odd_names_survive_saving(tmp_path):
         ("[[source]]", "[source]", "double brackets"),
         ('"voice"', '"source2"', '2 are named "source2"'),
         ('model = "sdn"', 'fitted = "a.xrroom"', "a fitted room has its own size"),
+        ("doppler = false", "duration = 3", 'source "voice": duration .* above the first'),
+        ("floor = 0.4", "sample_rate = 48000", r"\[room\]: sample_rate .* above the first"),
+        ("loop = true", "Occlusion = 0\nSTART = 1", '"start" is given twice'),
+        ('"ambix2"', "5.1", "output: 5.1 is not a format.* in quotes"),
+        (", position = [2, 1, 1]", "", "source 2: path.*2 s needs a position"),
         ("8.0", "[" * 5000, "nested too deeply"),
     ],
     ids=lambda value: value[:20],

@@ -3,6 +3,7 @@
 import re
 import reprlib
 import tomllib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypeVar, get_args
@@ -54,10 +55,9 @@ def _syntax_message(reason: str, text: str) -> str:
 
 def _tidied(value: Any, key: str) -> Any:
     if isinstance(value, dict):
-        names = [name.lower() for name in value]
-        if len(set(names)) < len(names):
-            twice = next(name for name in value if name != name.lower())
-            raise InputError(f'a key is given twice, in different letter case (see "{twice}").')
+        for name, count in Counter(map(str.lower, value)).items():
+            if count > 1:
+                raise InputError(f'"{name}" is given twice, in different letter case. Remove one.')
         return {name.lower(): _tidied(inner, name) for name, inner in value.items()}
     if isinstance(value, list):
         return [_tidied(inner, key) for inner in value]

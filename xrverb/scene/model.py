@@ -1,5 +1,6 @@
 """A scene: a room, a listener and sources. The fields are the keys of the scene file."""
 
+import reprlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from copy import copy
@@ -34,6 +35,10 @@ class Point:
     position: Position = None
     orientation: Annotated[Any, optional(checked_orientation)] = None
 
+    def __post_init__(self) -> None:
+        if self.position is None and self.orientation is None:
+            raise InputError(f"the point at {self.time:g} s needs a position or an orientation.")
+
 
 _POINTS = TypeAdapter(list[Point])
 
@@ -57,7 +62,10 @@ def _checked_head(hrtf: Any) -> Path | Head:
 def _checked_output(output: Any) -> str:
     """Only the renderer knows the formats, so this checks no more than a layout's file."""
     if not isinstance(output, str | PathLike):
-        raise InputError('give a format such as "binaural", or a CSV file of loudspeakers.')
+        raise InputError(
+            f'{reprlib.repr(output)} is not a format. Give one in quotes, such as "binaural" or '
+            '"5.1", or a CSV file of loudspeakers.'
+        )
     return str(existing_file(output)) if is_layout_file(output) else str(output).strip().lower()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.files.atomic import replacing
+from xrverb.files.atomic import make_folder, replacing
 from xrverb.files.audio import write_audio
 from xrverb.head.model import Head
 from xrverb.rooms.room import Room
@@ -26,10 +26,11 @@ def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
         if scene.room is not None:
             sections.append(("[room]", _room(scene.room, path)))
         sections.append(("[listener]", _changed(scene.listener)))
+        sounds = {s.audio.resolve() for s in scene.sources if isinstance(s.audio, Path)}
         for number, source in enumerate(scene.sources, 1):
             table = _changed(source)
             if isinstance(source.audio, np.ndarray):
-                table["audio"] = _companion(path, f"source{number}.wav")
+                table["audio"] = _spare_sound(path, f"source{number}", sounds)
                 write_audio(table["audio"], source.audio, scene.sample_rate)
             sections.append(("[[source]]", table))
         text = "\n\n".join(_section(title, table, path.parent) for title, table in sections)
@@ -55,8 +56,17 @@ def _room(room: Room, path: Path) -> dict[str, Any]:
 
 def _companion(scene_path: Path, name: str) -> Path:
     folder = scene_path.with_name(f"{scene_path.stem}_files")
-    folder.mkdir(exist_ok=True)
+    make_folder(folder)
     return folder / name
+
+
+def _spare_sound(scene_path: Path, stem: str, sounds: set[Path]) -> Path:
+    """An earlier save may have written a sound of this name, which another source now plays."""
+    path, tries = _companion(scene_path, f"{stem}.wav"), 1
+    while path.resolve() in sounds:
+        tries += 1
+        path = path.with_stem(f"{stem}-{tries}")
+    return path
 
 
 def _changed(record: Any) -> dict[str, Any]:

@@ -44,6 +44,8 @@ def _refuse_parts_of_scenes(path: object) -> None:
         raise InputError(
             f"{path} is a room, not a scene. Name it in a scene file, as `fitted` under [room]."
         )
+    if suffix == ".xrhead":
+        raise InputError(f"{path} is a head, not a scene. Name it in a scene file, as `hrtf`.")
     if suffix in _SOUND_SUFFIXES:
         raise InputError(
             f"{path} is sound, not a scene. Name it in a scene file, as a [[source]]'s `audio`. "
@@ -129,6 +131,9 @@ class _Reader:
 def _table(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError("it should be one table, with its keys on the lines below its heading.")
+    for key in SETTINGS:  # TOML gives every line to the heading above it
+        if key in value:
+            raise InputError(f"{key} is a setting of the scene. Move it above the first [heading].")
     return value
 
 
