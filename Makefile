@@ -30,7 +30,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv "$(VENV)"
 
 $(VENV)/installed: pyproject.toml $(VENV)/pyvenv.cfg
-	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable .
+	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable ".[web]"
 	touch "$@"
 
 $(VENV)/installed-dev: pyproject.toml $(VENV)/pyvenv.cfg

@@ -38,7 +38,8 @@ def write_report(
     page.section(
         "Errors by octave",
         f"{labels[1]} less {labels[0].lower()}, in just-noticeable differences (ISO 3382-1): "
-        "under 1 is not expected to be heard. A dash is a measure that the noise hides.",
+        "under 1 is not expected to be heard. A dash is not judged: a measure that the noise "
+        "hides, T20 where there is a T30, or an EDT that falls within the direct sound.",
     )
     page.table(*tables.errors_table(comparison))
     analyses = [analyze(recording), analyze(model.at_rate(recording.rate))]
@@ -106,6 +107,8 @@ def _loss_curves(page: Page, losses: Mapping[str, Sequence[float]]) -> None:
     with page.figure("Each term at each step of the optimisation.", height_in=2.8) as axes:
         lines = [axes.plot(curve)[0] for curve in losses.values()]
         axes.set(xlabel="step", yscale="log", xlim=(0, None))
+        low, high = axes.get_ylim()  # a term that falls to nothing would flatten all the others
+        axes.set_ylim(max(low, high * 1e-5), high)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("")
         axes.figure.legend(lines, list(losses), loc="outside right upper")
