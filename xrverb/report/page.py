@@ -61,7 +61,8 @@ class Page:
 
     def notice(self, text: str, tone: Tone = "") -> None:
         """A verdict or a warning. Its first line is bold."""
-        self._add(_tag("div", text, f"notice {tone}"))
+        first, end, rest = text.partition("\n")
+        self._add(f'<div class="notice {tone}">{_tag("b", first)}{escape(end + rest)}</div>')
 
     def tiles(self, tiles: Iterable[tuple[str, str | Cell, str]]) -> None:
         """A row of headline figures, each a label, a value and a remark."""
