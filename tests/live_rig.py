@@ -23,12 +23,12 @@ class _Audio:
     def is_behind(self):
         return self.orders.is_half_full
 
-    def prepare(self, scene, device):
-        self.mixer = Mixer(scene, device, BLOCK, self._inputs, self.orders, self.reports)
+    def prepare(self, scene, device, tickets):
+        self.mixer = Mixer(scene, device, tickets, BLOCK, self._inputs, self.orders, self.reports)
         self.store, self.discard = self.mixer.cargo.__setitem__, self.mixer.cargo.pop
 
     def store_clip(self, key, frames, read):
-        self.store(key, read(frames))
+        self.store(key, np.ascontiguousarray(read(frames), np.float32))
 
 
 class Rig:
@@ -42,7 +42,7 @@ class Rig:
         self.audio = _Audio(self._inputs)
         self.control.detach()
         self.control.attach(self.audio)
-        self.renderer = self.audio.mixer._renderer
+        self.renderer = self.audio.mixer.renderer
 
     def receive(self, packet, sender="test"):
         """Gives the replies."""

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy.signal import butter, sosfilt
 
+from xrverb.live import flow
+from xrverb.live.concealment import PREDICTOR
 from xrverb.live.jitter import JitterBuffer
 from xrverb.live.resampling import sinc_table
+from xrverb.live.voices import VOICE, mix_sources, stream_voice
 
 RATE, BLOCK = 48000, 256
 
@@ -35,12 +38,17 @@ def arrivals(sound, rate=RATE, ppm=0, loss=0.0, jitter_s=0.0, burst=1, frames=25
 def played(packets, rate=RATE, block=BLOCK):
     """The output until the stream is freed, and the sound in hand before each block, in seconds."""
     stream = JitterBuffer(rate, RATE, block, sinc_table(rate, RATE))
+    state, voices = stream.state[0], np.array([[stream_voice(stream, RATE)]], VOICE)
+    dry = np.zeros((block + 16, 1), np.float32)[:block]
+    scratch = np.zeros((9, block + 8), np.float32), np.zeros(1, PREDICTOR), np.zeros(1, int)
     waiting = sorted(packets, key=lambda packet: -packet[0])
-    blocks, delays_s, going = [], [], True
-    while going or waiting:
+    blocks, delays_s = [], []
+    while voices["kind"].any():
         while waiting and waiting[-1][0] <= len(blocks) * block / RATE:
-            stream.put(*waiting.pop()[1:])
-        blocks.append(np.zeros(block, np.float32))
-        delays_s.append(stream.delay_s)
-        going = stream.add_to(blocks[-1])
+            _, number, samples = waiting.pop()
+            content = np.frombuffer(flow.packet(1, number, samples.tobytes()), np.uint8)
+            flow.take_flow(content, np.arange(2), np.zeros((2, 7)), voices)
+        delays_s.append((state["end"] - state["position"]) / rate)
+        mix_sources(dry, voices, np.zeros(1, int), *scratch)
+        blocks.append(dry[:, 0].copy())
     return np.concatenate(blocks), np.array(delays_s)

@@ -191,6 +191,8 @@ load = _instruction(_lanes(_floats, _index), lambda b, p, i: b.load(_vector_at(b
 store = _instruction(
     types.void(_floats, _index, _lanes), lambda b, p, i, v: b.store(v, _vector_at(b, p, i), align=4)
 )
+floats_at = _instruction(_floats(_index), lambda b, at: b.inttoptr(at, _FLOAT.as_pointer()))
+"""A pointer from an address. The caller keeps the memory alive."""
 prefetch = _instruction(types.void(_floats, _index), _emit_prefetch)
 """Start to bring CACHE_LINE floats into the cache. Any address is safe."""
 transpose = _instruction(types.void(_floats, _index, _floats, _index), _emit_transpose)

@@ -80,11 +80,11 @@ class _Host:
         self._wanted, self._rings = wanted, (orders, reports)
         self.device = find_device(wanted)
 
-    def prepare(self, scene: Any, device: str) -> None:
+    def prepare(self, scene: Any, device: str, tickets: int) -> None:
         from xrverb.live.mixer import Mixer
 
-        wanted = self._wanted
-        self._mixer = Mixer(scene, device, wanted.block_frames, wanted.inputs, *self._rings)
+        block = self._wanted.block_frames, self._wanted.inputs
+        self._mixer = Mixer(scene, device, tickets, *block, *self._rings)
 
     def store(self, key: Any, cargo: Any) -> None:
         self._mixer.cargo[key] = cargo

@@ -68,10 +68,10 @@ class AudioProcess:
     def is_behind(self) -> bool:
         return self._orders.is_half_full
 
-    def prepare(self, scene: Scene, device: str) -> None:
+    def prepare(self, scene: Scene, device: str, tickets: int) -> None:
         """Find the sound device and build the renderer, which may have to be compiled."""
         self.device_name = self._ask(None)
-        self._ask(("prepare", scene, device), timeout_s=None)
+        self._ask(("prepare", scene, device, tickets), timeout_s=None)
 
     def start(self) -> None:
         self._ask(("start",))

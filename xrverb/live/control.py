@@ -8,7 +8,7 @@ from pathlib import Path
 from xrverb.errors import InputError, reason
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
-from xrverb.live import commands, dialects, osc, sounds
+from xrverb.live import commands, dialects, flow, osc, sounds
 from xrverb.live.audio_process import AudioLost, AudioProcess
 from xrverb.live.clips import Clips
 from xrverb.live.mixer import most_sources
@@ -101,7 +101,7 @@ class Control:
             setting, names = self.world.setting, set(stage.sources)
             scene = present_scene(self._scene, stage, setting, for_file=False)
             sounding = [(s, s.sound) for s in stage.sources.values() if s.original is not None]
-        audio.prepare(scene, self._device)
+        audio.prepare(scene, self._device, stage.tickets)
         for source, sound in sounding:
             if isinstance(sound, ClipSound) and not clips.has(sound):
                 clips.load(source, sound)
@@ -109,6 +109,7 @@ class Control:
             self._audio, self._clips, self._heard = audio, clips, setting
             stage.orders = [("remove", name) for name in names - set(stage.sources)]
             if stage.listener.path is None:
+                stage.orders.append(("leave_path", None))
                 stage.move_listener(None, None)
             for source in list(stage.sources.values()):
                 self._resume(source)
@@ -131,9 +132,9 @@ class Control:
         if not orders or self._audio is None:
             return True
         if self._audio.is_behind:  # a lost packet is concealed, but a lost "stop" plays for ever
-            kept = [order for order in orders if order[0] != "packet"]
-            return (not kept or self._audio.post(kept)) and len(kept) == len(orders)
-        return self._audio.post(orders)
+            kept = [order for order in orders if not flow.is_packet(order)]
+            return (not kept or self._audio.post(flow.joined(kept))) and len(kept) == len(orders)
+        return self._audio.post(flow.joined(orders))
 
     def _resume(self, source: LiveSource) -> None:
         """Loops, inputs and the scene's own sounds go on. One-shots are out of date by now."""

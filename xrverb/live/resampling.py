@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from xrverb.dsp.jit import kernel
-from xrverb.dsp.simd import LANES, floats, load, splat, store
+from xrverb.dsp.jit import routine
+from xrverb.dsp.simd import LANES, Floats, load, splat, total_of
 from xrverb.dsp.units import Array
 
 _TAPS = 32
@@ -25,25 +25,25 @@ def sinc_table(from_hz: int, to_hz: int) -> Array:
     return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def add_resampled(out: Array, samples: Array, position: float, step: float, table: Array) -> None:
-    """Add samples[position + n * step] to out[n]. It reads half the table's taps either side."""
-    _add(out, samples, position, step, table, np.empty(LANES, np.float32))
-
-
-@kernel
-def _add(
-    out: Array, samples: Array, position: float, step: float, table: Array, sums: Array
+@routine
+def resample(
+    out: Floats,
+    frames: int,
+    samples: Floats,
+    position: float,
+    step: float,
+    table: Floats,
+    phases: int,
+    taps: int,
 ) -> None:
-    taps = table.shape[1]
-    first = floats(samples) + (1 - taps // 2)
-    for n in range(len(out)):
+    """out[n] = samples[position + n * step]. It reads half the table's taps either side."""
+    first = samples + (1 - taps // 2)
+    for n in range(frames):
         place = position + n * step
-        phase = (place - int(place)) * (len(table) - 1)
-        x, row = first + int(place), floats(table) + int(phase) * taps
+        phase = (place - int(place)) * phases
+        x, row = first + int(place), table + int(phase) * taps
         before, after = splat(0.0), splat(0.0)
         for k in range(0, taps, LANES):
             before += load(x, k) * load(row, k)
             after += load(x, k) * load(row, taps + k)
-        store(floats(sums), 0, before + (after - before) * (phase - int(phase)))
-        for lane in range(LANES):
-            out[n] += sums[lane]
+        out[n] = total_of(before + (after - before) * (phase - int(phase)))

@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 from xrverb.errors import InputError
+from xrverb.live import flow
 from xrverb.live.mixer import MOST_SOURCES, MOST_STREAMS, Order
 from xrverb.live.resampling import sinc_table
 from xrverb.live.state import (
@@ -33,6 +34,11 @@ class Stage:
         self.sources = {source.name: LiveSource.of_scene(source) for source in scene.sources}
         self.orders: list[Order] = []
         self._most_sources = max(most_sources, len(self.sources))
+        self.tickets = 1 + self._most_sources
+        """How many there are. The listener has one, and so has each source while it is here."""
+        self._free_tickets = list(range(self.tickets - 1, flow.LISTENER_TICKET, -1))
+        for source in self.sources.values():
+            source.ticket = self._free_tickets.pop()
         self._resting: dict[str, LiveSource] = {}
         self._numbers = itertools.count(1)
 
@@ -46,17 +52,15 @@ class Stage:
             if len(self.sources) >= self._most_sources:
                 self._make_room()
             source = self._resting.pop(name, None) or LiveSource(name, Body(self._in_front()))
-            self.sources[name] = source
+            self.sources[name], source.ticket = source, self._free_tickets.pop()
         source.active_s = time.monotonic()
         return source
 
     def move_listener(self, position: Pose | None, turn: Pose | None) -> None:
-        self.listener.move(self.time_s, position, turn)
-        self.orders.append(("listener", self.listener.pose))
+        self._move(None, self.listener, flow.LISTENER_TICKET, position, turn)
 
     def move(self, source: LiveSource, position: Pose | None, turn: Pose | None) -> None:
-        source.body.move(self.time_s, position, turn)
-        self.orders.append(("move", source.name, source.body.pose))
+        self._move(source.name, source.body, source.ticket, position, turn)
 
     def change(self, source: LiveSource, **settings: Any) -> None:
         vars(source).update(settings)
@@ -71,9 +75,8 @@ class Stage:
     def start(self, source: LiveSource) -> None:
         name, sound, body = source.name, source.sound, source.body
         if not source.ambisonic:
-            self.orders.append(
-                ("place", name, body.pose if body.path is None else None, source.settings)
-            )
+            pose = body.pose if body.path is None else None
+            self.orders.append(("place", name, source.ticket, pose, source.settings))
         if isinstance(sound, ClipSound):
             if sound.start_frame is None:
                 sound.start_frame = self.clock
@@ -103,11 +106,12 @@ class Stage:
             self.assign(source, stream := StreamSound(rate, sequence))
             self.start(source)
         stream.sequence = max(stream.sequence, sequence)
-        self.orders.append(("packet", source.name, sequence, samples))
+        self.orders.append(flow.packet(source.ticket, sequence, samples))
 
     def remove(self, name: str) -> None:
         self._resting.pop(name, None)
-        if self.sources.pop(name, None) is not None:
+        if (source := self.sources.pop(name, None)) is not None:
+            self._free_tickets.append(source.ticket)
             self.orders.append(("remove", name))
 
     def end(self, name: str, number: int) -> None:
@@ -129,12 +133,22 @@ class Stage:
             if time.monotonic() - source.active_s > IDLE_S:
                 self._rest(source)
 
+    def _move(
+        self, name: str | None, body: Body, ticket: int, position: Pose | None, turn: Pose | None
+    ) -> None:
+        if body.path is not None:
+            body.pose, body.path = body.pose_at(self.time_s), None
+            self.orders.append(("leave_path", name))
+        body.pose = (position or body.pose[:3]) + (turn or body.pose[3:])
+        self.orders.append(flow.pose(ticket, body.pose))
+
     def _silent(self) -> list[LiveSource]:
         return [s for s in self.sources.values() if s.sound is None and s.original is None]
 
     def _rest(self, source: LiveSource) -> None:
         """Free a source, but remember how it stood, in case it plays again."""
-        self._resting[source.name] = self.sources.pop(source.name)
+        self.remove(source.name)
+        self._resting[source.name] = source
         if len(self._resting) > _MOST_RESTING:
             del self._resting[next(iter(self._resting))]
 

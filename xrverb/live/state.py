@@ -59,10 +59,6 @@ class Body:
     def pose_at(self, time_s: float) -> Pose:
         return self.pose if self.path is None else tuple(pose_at(self.path, time_s).tolist())
 
-    def move(self, time_s: float, position: Pose | None, turn: Pose | None) -> None:
-        pose = self.pose_at(time_s)
-        self.pose, self.path = (position or pose[:3]) + (turn or pose[3:]), None
-
 
 @dataclass(eq=False)
 class LiveSource:
@@ -77,6 +73,8 @@ class LiveSource:
     sound: Sound | None = None
     number: int = 0
     """Tells this sound from its earlier ones, whose ends may yet be reported."""
+    ticket: int = 0
+    """Its number in `flow`."""
     active_s: float = 0.0
 
     @staticmethod

@@ -5,6 +5,7 @@ import math
 from xrverb.ambisonics.rotation import fill_rotation
 from xrverb.dsp.blocks import copy
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.simd import CACHE_LINE, LANES, floats, load, memory, prefetch, store
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.dsp.vectors import Vector, axes, dot, minus, put, vector
@@ -12,7 +13,7 @@ from xrverb.render import layout
 from xrverb.render.aim import Aim, aim_voice
 from xrverb.render.aim_mesh import aim_mesh
 from xrverb.render.intake import approach, release, take_bed, take_dry
-from xrverb.render.layout import END, START, TARGET, VOICE_PATHS, Controls, Record
+from xrverb.render.layout import END, START, TARGET, VOICE_PATHS, Controls
 from xrverb.render.motion import chase_target, follow_path, smoothing
 from xrverb.render.posting import FILTER_RING_S, enqueue
 

@@ -2,12 +2,13 @@
 
 from xrverb.dsp.blocks import copy
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.sections import COEFFICIENTS
 from xrverb.dsp.simd import LANES, floats, splat, store, transpose
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.dsp.vectors import length, minus, plus, put, vector
 from xrverb.render.aim import Aim, inside, reflect
-from xrverb.render.layout import END, NODES, PORTS, START, Controls, Record
+from xrverb.render.layout import END, NODES, PORTS, START, Controls
 from xrverb.render.posting import air_section
 from xrverb.rooms.plan import NEIGHBOURS, SHORTEST_SDN_LINE_S
 

@@ -4,6 +4,7 @@ import math
 
 from xrverb.dsp.blocks import GROUP, ROW, clear, first_lanes
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.simd import (
     CACHE_LINE,
     LANES,
@@ -20,7 +21,7 @@ from xrverb.dsp.simd import (
     zero_unless_below,
 )
 from xrverb.dsp.units import Array
-from xrverb.render.layout import Controls, Record
+from xrverb.render.layout import Controls
 
 LOUDEST = 1e6
 """A sample this large is a fault upstream. It is played as zero, as NaN is."""

@@ -6,17 +6,14 @@ to the channels of its route with moving gains. A pair [START, END] is a linear 
 START just before the segment's first frame and reaches END on its last.
 """
 
-from typing import Any, NamedTuple, TypeAlias
-
-import numpy as np
+from typing import NamedTuple
 
 from xrverb.ambisonics.rotation import Sampling
+from xrverb.dsp.records import record_type
 from xrverb.dsp.sections import COEFFICIENTS, RUN
 from xrverb.dsp.shelves import SHELVES_HZ, TONE
 from xrverb.dsp.simd import LANES, aligned_zeros
 from xrverb.dsp.units import Array
-
-Record: TypeAlias = Any
 
 START, END = 0, 1
 NODES, PORTS = 6, 5
@@ -50,14 +47,7 @@ QUEUES = 11
 
 FREE, ASLEEP, AWAKE = 0, 1, 2
 
-
-def _record(**fields: Any) -> Any:
-    """A record type. A field is a type, or a type and a shape."""
-    described = [(k, *v) if isinstance(v, tuple) else (k, v) for k, v in fields.items()]
-    return np.dtype(described, align=True)
-
-
-PATH = _record(
+PATH = record_type(
     gains=("f4", (2, MOST_GAINS)),
     tone_sections=("f4", (2, 2 * LANES)),  # three shelves in delta form; used while tone_frames > 0
     sections=("f4", 2 * LANES),  # air, then two for the wall, in delta form; fixed in a segment
@@ -72,7 +62,7 @@ PATH = _record(
     padding=("u1", 21),  # to whole cache lines
 )
 
-BODY = _record(
+BODY = record_type(
     pose=("f8", 7),  # x y z qw qx qy qz
     stages=("f8", (3, 7)),  # of the filter that smooths live poses
     seen=("f8", 3),  # the last target position,
@@ -87,7 +77,7 @@ BODY = _record(
     jumped="?",
 )
 
-SOURCE = _record(
+SOURCE = record_type(
     state="i8",
     removed="?",
     doppler="?",
@@ -112,7 +102,7 @@ SOURCE = _record(
     directivity=("f8", (DIRECTIVITY_ANGLES, TONE)),
 )
 
-VOICE = _record(
+VOICE = record_type(
     source=("f8", 3),
     listener=("f8", 3),
     front=("f8", 3),  # the source's
@@ -122,7 +112,7 @@ VOICE = _record(
     strayed="?",  # it has moved since it started
 )
 
-ROOM = _record(
+ROOM = record_type(
     size_m=("f8", 3),
     walled="?",
     recursive="?",
@@ -136,7 +126,7 @@ ROOM = _record(
 )
 
 # The lines that arrive at each port of each node of one source's SDN. Lanes are nodes.
-MESH = _record(
+MESH = record_type(
     air_sections=("f4", (PORTS, COEFFICIENTS, LANES)),
     delay_frames=("f8", (2, PORTS, NODES)),
     target_frames=("f8", (PORTS, NODES)),
@@ -150,7 +140,7 @@ PRESSURE_ROWS = AXIS_ROWS + PORTS
 SCATTERING_ROWS = PRESSURE_ROWS + PORTS
 TARGET = 2
 
-STATUS = _record(
+STATUS = record_type(
     rate="f8",
     clock="i8",  # the segment's first frame
     frames="i8",

@@ -3,9 +3,9 @@
 import math
 
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.dsp.vectors import Vector, dot, length, minus, plus, put, vector
-from xrverb.render.layout import Record
 
 # Live poses pass three one-pole filters, which leave 1% of the steps of a 60 Hz stream. Turning
 # gets shorter ones, because lag in head tracking is heard first.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from xrverb.dsp.blocks import GROUP, ROW, clear, lanes_to_rows
 from xrverb.dsp.delay_line import place_in_line, ring_mask, write_line, write_ring
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.sections import RUN, load_section, run_sections, step_section
 from xrverb.dsp.simd import (
     CACHE_LINE,
@@ -34,7 +35,6 @@ from xrverb.render.layout import (
     SCATTERING_ROWS,
     START,
     STRIDE,
-    Record,
 )
 from xrverb.rooms.plan import NEIGHBOURS
 

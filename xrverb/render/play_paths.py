@@ -17,6 +17,7 @@ from xrverb.dsp.blocks import (
 )
 from xrverb.dsp.delay_line import place_in_line, read_line, ring_mask
 from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.records import Record
 from xrverb.dsp.sections import RUN, SECTION, run_one_section, run_ramped_section, run_sections
 from xrverb.dsp.simd import (
     CACHE_LINE,
@@ -31,7 +32,7 @@ from xrverb.dsp.simd import (
     transpose,
 )
 from xrverb.dsp.units import Array
-from xrverb.render.layout import END, MOST_GAINS, START, Record
+from xrverb.render.layout import END, MOST_GAINS, START
 
 _WIDE = 2 * LANES  # floats that hold three sections of one path
 PATH_STATE = 2 * LANES

@@ -34,7 +34,6 @@ DELAY_RANGE_S = (0.65, 10.0)
 
 _write_position = struct.Struct("3d").pack_into
 _POSE_BYTES = 7 * 8
-_AT_ORIGIN = np.array([[0.0, 0, 0, 0, 1, 0, 0, 0]])
 _NO_BED = np.zeros((0, 0), np.float32)
 
 
@@ -209,17 +208,6 @@ class Renderer:
             self._desk.set_head(
                 head if isinstance(head, HeadBank) else head.at_rate(self.sample_rate)
             )
-
-    def try_add_plain_source(self, name: str) -> bool:
-        """Internal, for an audio thread: add a default source at the origin, under a new name.
-
-        It checks nothing, and gives False rather than grow past `max_sources`.
-        """
-        if self._desk.is_full:
-            return False
-        self._slots[name] = self._desk.add_source(_AT_ORIGIN, None, doppler=True)
-        self.set_source(name, gain=1.0, direct=True)
-        return True
 
     def _slot(self, name: str) -> int:
         try:

@@ -9,12 +9,13 @@ import torch
 from xrverb.dsp.blocks import SEGMENT
 from xrverb.dsp.delay_line import FIXED_POINT, LONGEST_HOP, read_plan
 from xrverb.dsp.jit import entry_point, kernel
+from xrverb.dsp.records import Record
 from xrverb.dsp.sections import COEFFICIENTS, RUN
 from xrverb.dsp.simd import LANES
 from xrverb.dsp.units import Array
 from xrverb.render import layout
 from xrverb.render.advance import begin_segment, queue_sources
-from xrverb.render.layout import END, NODES, START, Controls, Record
+from xrverb.render.layout import END, NODES, START, Controls
 
 Fields = dict[str, Any]
 """Named arrays, which become tensors when they are sent."""
