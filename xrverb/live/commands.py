@@ -28,6 +28,8 @@ PATIENCE_RANGE_S = (0, 3600)
 Handler = Callable[[Request, Arguments], None]
 
 _SOURCE = "/xrverb/source/"
+_BELOW_EIGHT = bytes(top for top in range(256) if top & 0x7F < 0x41)
+"""The top bytes of 32-bit floats that are that small. They tell far sooner than numpy can."""
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _SETTINGS: dict[str, tuple[str, Callable[[Arguments], float]]] = {
     "gain": ("gain", partial(take.number, least=0, most=LOUDEST)),
@@ -100,16 +102,19 @@ def _play(name: str, request: Request, given: Arguments) -> None:
 def _audio(name: str, request: Request, given: Arguments) -> None:
     if len(given) != 3 or not isinstance(blob := given[2], bytes):
         raise take.expected("a sequence number, the sample rate and a blob", given)
-    if not all(type(n) is int or (type(n) is float and n.is_integer()) for n in given[:2]):
-        raise take.expected("whole numbers before the blob", given[:2])
-    sequence, rate = int(given[0]), int(given[1])
+    sequence, rate, _ = given
+    if not type(sequence) is type(rate) is int:
+        if not all(type(n) is int or (type(n) is float and n.is_integer()) for n in given[:2]):
+            raise take.expected("whole numbers before the blob", given[:2])
+        sequence, rate = int(sequence), int(rate)
     if rate not in STREAM_RATES_HZ:
         raise take.expected(f"a rate of {STREAM_RATES_HZ[0]} to {STREAM_RATES_HZ[-1]} Hz", [rate])
     if len(blob) % 4 or not 0 < len(blob) <= 4 * LONGEST_PACKET_FRAMES:
         raise InputError(
             f"the blob has {len(blob)} bytes. Send 1 to {LONGEST_PACKET_FRAMES} 32-bit floats."
         )
-    if not np.abs(np.frombuffer(blob, "<f4")).max() <= LOUDEST:
+    may_be_loud = blob[3::4].translate(None, _BELOW_EIGHT)
+    if may_be_loud and not np.abs(np.frombuffer(blob, "<f4")).max() <= LOUDEST:
         raise InputError(f"a sample is NaN or beyond {LOUDEST:g}. Send little-endian floats.")
     request.world.stage.feed(point_source(request, name), sequence, rate, blob)
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from xrverb.live import commands, dialects, flow, osc, sounds
 from xrverb.live.audio_process import AudioLost, AudioProcess
 from xrverb.live.clips import Clips
 from xrverb.live.mixer import most_sources
-from xrverb.live.request import Reply, Request, World
+from xrverb.live.request import Arrival, Reply, Request, World
 from xrverb.live.senders import Senders
 from xrverb.live.setting import Setting, playable
 from xrverb.live.stage import Stage
@@ -53,27 +54,16 @@ class Control:
         self, packet: bytes, sender: str, reply: Reply, answer: Reply | None = None
     ) -> None:
         """Apply an OSC packet, from any thread. `reply` may be late, and must not wait."""
-        charge = partial(self.senders.charge, sender)
-        request = Request(self.world, sender, reply, answer or reply, charge)
+        self.receive_all([(packet, sender, reply, answer or reply)])
+
+    def receive_all(self, arrivals: Sequence[Arrival]) -> None:
+        """Apply one or more packets that came together. The audio thread gets them as one."""
         with self.lock:
-            try:
-                charge(1)
-                messages = osc.messages(packet)
-                charge(len(messages[1:]))
-            except InputError as error:
-                self._refuse(request, "", error)
-                return
-            for address, arguments in messages:
-                try:
-                    if address.startswith("/xrverb/") or not dialects.apply(
-                        request, address, arguments
-                    ):
-                        commands.handler(address)(request, arguments)
-                except Exception as error:
-                    self._refuse(request, address, error)
-            if request.patience_s is not None:
-                self.senders.expect(sender, request.patience_s)
-            self._finish(request)
+            for packet, sender, reply, answer in arrivals:
+                charge = partial(self.senders.charge, sender)
+                self._apply(request := Request(self.world, sender, reply, answer, charge), packet)
+            if not self.post():
+                self._refuse(request, "", InputError("the audio is behind. Send fewer messages."))
 
     def advance(self, frames: int, ended: list[tuple[str, int]], load: float) -> None:
         """Take in what has been played, and once a second free what nobody wants any more."""
@@ -136,6 +126,26 @@ class Control:
             return (not kept or self._audio.post(flow.joined(kept))) and len(kept) == len(orders)
         return self._audio.post(flow.joined(orders))
 
+    def _apply(self, request: Request, packet: bytes) -> None:
+        try:
+            request.charge(1)
+            if len(messages := osc.messages(packet)) > 1:
+                request.charge(len(messages) - 1)
+        except InputError as error:
+            self._refuse(request, "", error)
+            return
+        for address, arguments in messages:
+            try:
+                if address.startswith("/xrverb/") or not dialects.apply(
+                    request, address, arguments
+                ):
+                    commands.handler(address)(request, arguments)
+            except Exception as error:
+                self._refuse(request, address, error)
+        if request.patience_s is not None:
+            self.senders.expect(request.sender, request.patience_s)
+        self._finish(request)
+
     def _resume(self, source: LiveSource) -> None:
         """Loops, inputs and the scene's own sounds go on. One-shots are out of date by now."""
         stage, sound, request = self.world.stage, source.sound, self._own_request()
@@ -165,8 +175,6 @@ class Control:
             self._refuse(request, "", error)
             for _, source, _ in request.clips:
                 self.world.stage.end(source.name, source.number)
-        if not self.post():
-            self._refuse(request, "", InputError("the audio is behind. Send fewer messages."))
 
     def _is_wanted(self, source: LiveSource, clip: ClipSound) -> bool:
         return source.sound is clip and self.world.stage.sources.get(source.name) is source

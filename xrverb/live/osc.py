@@ -18,6 +18,7 @@ Message = tuple[str, tuple[Any, ...]]
 
 _BUNDLE = b"#bundle\0"
 _BUNDLE_HEADER_BYTES = 16
+_LONGEST_KNOWN_BYTES = 256
 _SIZE = struct.Struct(">i")
 _NUMBERS = {
     tag: struct.Struct(f">{code}") for tag, code in zip("fdih", "fdiq", strict=True)
@@ -32,16 +33,32 @@ def packet(address: str, *arguments: Any) -> bytes:
     return builder.build().dgram
 
 
-def messages(content: bytes, depth: int = 0) -> list[Message]:
+def messages(content: bytes) -> list[Message]:
     """Every message of a packet, in order. Any damage is an InputError."""
-    if len(content) % 4:
-        raise InputError("the packet is cut short: its length is not a multiple of 4.")
     try:
-        return _bundled(content, depth) if content.startswith(_BUNDLE) else [_message(content)]
+        return _element(content, 0)
     except (struct.error, IndexError):
         raise InputError("the packet is cut short.") from None
     except UnicodeDecodeError:
         raise InputError("the packet has text that is not UTF-8.") from None
+
+
+def _element(content: bytes, depth: int) -> list[Message]:
+    if len(content) % 4:
+        raise InputError("the packet is cut short: its length is not a multiple of 4.")
+    if content.startswith(_BUNDLE):
+        return _bundled(content, depth)
+    # A game sends the same few addresses and type tags over and over. With no tags, start is 0.
+    start = (content.find(0, (content.find(0) | 3) + 1) | 3) + 1
+    read = _known_heading if 0 < start <= _LONGEST_KNOWN_BYTES else _heading
+    address, numbers, others = read(content[:start] if start else content)
+    arguments, start = numbers.unpack_from(content, start), start + numbers.size
+    if others:
+        rest, start = _arguments(others, content, start)
+        arguments += rest
+    if 0 < start != len(content):
+        raise InputError("the message is longer than its type tags say.")
+    return [(address, arguments)]
 
 
 def _bundled(content: bytes, depth: int) -> list[Message]:
@@ -52,32 +69,25 @@ def _bundled(content: bytes, depth: int) -> list[Message]:
     found, start = [], _BUNDLE_HEADER_BYTES
     while start < len(content):
         element, start = _blob(content, start)
-        found += messages(element, depth + 1)
+        found += _element(element, depth + 1)
     return found
 
 
-def _message(content: bytes) -> Message:
+def _heading(content: bytes) -> tuple[str, struct.Struct, str]:
+    """The address, a reader for the numbers that come first, and the type tags after those."""
     if not content.startswith(b"/"):
         raise InputError("this is not OSC: a packet starts with / or #bundle.")
     address, start = _string(content, 0)
-    if start == len(content):  # old programs leave out empty type tags
-        return address, ()
-    tags, start = _string(content, start)
+    # Old programs leave out empty type tags.
+    tags = _string(content, start)[0] if start < len(content) else ","
     if not tags.startswith(","):
         raise InputError("the message has no type tags.")
-    if len(tags) <= 16 and (numbers := _all_numbers(tags)):
-        arguments, start = numbers.unpack_from(content, start), start + numbers.size
-    else:
-        arguments, start = _arguments(tags[1:], content, start)
-    if start != len(content):
-        raise InputError("the message is longer than its type tags say.")
-    return address, arguments
+    others = tags[1:].lstrip("fdih")
+    numbers = tags[1 : len(tags) - len(others)].replace("h", "q")
+    return address, struct.Struct(f">{numbers}"), others
 
 
-@lru_cache(maxsize=256)
-def _all_numbers(tags: str) -> struct.Struct | None:
-    """Poses are most of the traffic, and are read in one step."""
-    return None if tags[1:].strip("fdih") else struct.Struct(">" + tags[1:].replace("h", "q"))
+_known_heading = lru_cache(maxsize=8192)(_heading)
 
 
 def _arguments(tags: str, content: bytes, start: int) -> tuple[tuple[Any, ...], int]:

@@ -9,6 +9,8 @@ from xrverb.live.stage import Stage
 from xrverb.live.state import ClipSound, LiveSource
 
 Reply = Callable[[bytes], None]
+Arrival = tuple[bytes, str, Reply, Reply]
+"""A packet, and the sender, reply and answer of its request."""
 
 
 @dataclass(eq=False)

@@ -87,7 +87,7 @@ class Server:
             layout = self._wanted.rate, self._wanted.outputs, comment
             self.recorder = Recorder(path, *layout, self._warn)
         raise_priority()  # on Linux, of the threads that start next and not of the workers
-        self._socket.listen(self.receive, self._turn_away)
+        self._socket.listen(self._control.receive_all, self._turn_away)
         threading.Thread(target=self._keep_sounding, name="device", daemon=True).start()
 
     def __exit__(self, *_: object) -> None:

@@ -2,19 +2,24 @@
 
 import errno
 import ipaddress
+import selectors
 import socket
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
 from xrverb.errors import InputError
-from xrverb.live.request import Reply
+from xrverb.live.request import Arrival, Reply
 
 ADM_PORT, ADM_REPLY_PORT = 4001, 4002
 _BUFFER_BYTES = 2**22
 _POLL_S = 0.2
+_LARGEST_BYTES = 2**16
+_MOST_AT_ONCE = 32
+
+Receiver = Callable[[list[Arrival]], None]
 
 
 class OscSocket:
@@ -37,33 +42,44 @@ class OscSocket:
             raise _unbound(host, port, error) from None
         with suppress(OSError):
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        self._socket.settimeout(_POLL_S)
+        self._socket.setblocking(False)
         bound, self._port = self._socket.getsockname()[:2]
         self.address = _named((bound, self._port))
         self.is_open_to_all = not allow and not ipaddress.ip_address(bound).is_loopback
         self._closed = False
 
-    def listen(
-        self, receive: Callable[[bytes, str, Reply, Reply], None], turn_away: Callable[[str], None]
-    ) -> None:
+    def listen(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
         threading.Thread(target=self._run, args=(receive, turn_away), daemon=True).start()
 
     def close(self) -> None:
         self._closed = True
         self._socket.close()
 
-    def _run(self, receive: Callable[..., None], turn_away: Callable[[str], None]) -> None:
-        peer = lru_cache(maxsize=256)(self._peer)
-        while not self._closed:
-            try:
-                content, origin = self._socket.recvfrom(65536)
-            except OSError:  # a timeout; or, on Windows, a reply that nobody was there to take
-                continue
-            name, allowed, reply, answer = peer(origin)
-            if allowed:
-                receive(content, name, reply, answer)
-            else:
-                turn_away(name)
+    def _run(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
+        peer, waiting = lru_cache(maxsize=256)(self._peer), selectors.DefaultSelector()
+        with waiting:
+            with suppress(OSError, ValueError):  # it has been closed already
+                waiting.register(self._socket, selectors.EVENT_READ)
+            while not self._closed:
+                arrivals = []
+                for content, origin in self._coming(waiting):
+                    name, allowed, reply, answer = peer(origin)
+                    if allowed:
+                        arrivals.append((content, name, reply, answer))
+                    else:
+                        turn_away(name)
+                if arrivals:
+                    receive(arrivals)
+
+    def _coming(self, waiting: selectors.BaseSelector) -> Iterator[tuple[bytes, Any]]:
+        """Wait for a packet, and give it and those right behind it."""
+        with suppress(OSError):  # no more; or, on Windows, a reply that nobody was there to take
+            waiting.select(_POLL_S)
+            size_bytes = 0
+            for _ in range(_MOST_AT_ONCE):
+                yield (found := self._socket.recvfrom(_LARGEST_BYTES))
+                if (size_bytes := size_bytes + len(found[0])) > _LARGEST_BYTES:
+                    return
 
     def _peer(self, origin: tuple[Any, ...]) -> tuple[str, bool, Reply, Reply]:
         address = ipaddress.ip_address(origin[0])
