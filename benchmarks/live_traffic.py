@@ -12,8 +12,8 @@ import time
 import numpy as np
 from moving_scene import CENTRE_M, RATE, orbits
 
-from xrverb.live.audio_main import raise_priority
 from xrverb.live.osc import packet
+from xrverb.live.punctual import Feeder, raise_priority
 
 SOURCES, STREAMS, POSES_HZ, PACKET_FRAMES = 64, 8, 90, 256
 LOSS, DRIFT = 0.02, 200e-6
@@ -33,7 +33,8 @@ def _chord(stream: int) -> np.ndarray:
 
 def send(port: int, seconds: float) -> tuple[list[float], list[float]]:
     """Play the game. Gives the times at which the steps, and the pips, were sent."""
-    raise_priority()  # as an engine's audio thread has
+    raise_priority()
+    Feeder()  # in real time, as an engine's audio thread is
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     out.connect(("127.0.0.1", port))
     random, steps_s, pips_s = np.random.default_rng(0), [], []

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from xrverb.scene.model import Scene
 
 WEB_PORT = 9871
-_GIL_TURN_S = 0.0005
 _REDRAW_S, _LOG_S = 0.2, 10.0
 
 
@@ -84,7 +83,6 @@ def serve(
     options = Options(
         host, port, allow or (), block, folder, audio_device, inputs, record, duration, device
     )
-    sys.setswitchinterval(_GIL_TURN_S)  # so that designing a room holds up no pose
     line = _StatusLine()
     with ExitStack() as stack:
         server = stack.enter_context(Server(scene, options, line.warn))

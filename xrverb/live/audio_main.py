@@ -3,15 +3,11 @@
 It imports the renderer only once a device has been found, so that looking for one is cheap.
 """
 
-import gc
 import logging
 import multiprocessing
 import os
 import signal
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -19,17 +15,13 @@ import numpy as np
 
 from xrverb.errors import InputError, reason
 from xrverb.live.device import Wanted, find_device
+from xrverb.live.punctual import audio_priority, calm_interpreter
 from xrverb.live.ring import Ring
-
-_GIL_TURN_S = 0.0002
-_NICENESS = -11
-_REAL_TIME_PRIORITY = 4  # just below PulseAudio's
 
 
 def run(wanted: Wanted, pipe: Connection, orders: Ring, reports: Ring) -> None:
     """Answer each request on the pipe with its result, or with the exception that ends it all."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which fades us out
-    sys.setswitchinterval(_GIL_TURN_S)
     _exit_after(multiprocessing.parent_process().join)  # type: ignore[union-attr]
     try:
         host = _Host(wanted, orders, reports)
@@ -46,25 +38,6 @@ def run(wanted: Wanted, pipe: Connection, orders: Ring, reports: Ring) -> None:
         pipe.send(OSError(0, reason(error)))
     finally:
         os._exit(0)  # an ordinary exit hangs in PortAudio once JACK has died
-
-
-def raise_priority() -> None:
-    """As sound servers do, where it is allowed and the user has not asked for a low one."""
-    with suppress(AttributeError, OSError):  # on Windows, PortAudio sees to its own thread
-        if os.nice(0) == 0:
-            os.nice(_NICENESS)
-
-
-@contextmanager
-def audio_priority() -> Iterator[None]:
-    """A thread that is started meanwhile runs in real time, where the system allows it."""
-    raise_priority()
-    with ExitStack() as stack:
-        with suppress(AttributeError, OSError):
-            if os.nice(0) < 0:
-                os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(_REAL_TIME_PRIORITY))
-                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
-        yield
 
 
 def _exit_after(wait: Any) -> None:
@@ -99,8 +72,7 @@ class _Host:
         self._mixer.cargo.pop(key, None)
 
     def start(self) -> None:
-        gc.collect()
-        gc.freeze()  # a full collection of all that was imported would take many blocks
+        calm_interpreter()
         with audio_priority():
             self.device.start(self._mixer.play)
         _exit_after(self.device.finished.wait)

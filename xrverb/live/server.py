@@ -11,10 +11,10 @@ from pathlib import Path
 
 from xrverb.ambisonics.conventions import AMBIX_COMMENT
 from xrverb.errors import InputError, reason
-from xrverb.live.audio_main import raise_priority
 from xrverb.live.audio_process import AudioProcess
 from xrverb.live.control import Control
 from xrverb.live.device import Wanted
+from xrverb.live.punctual import calm_interpreter, raise_priority
 from xrverb.live.recorder import Recorder
 from xrverb.live.status import Meters, Status, source_status
 from xrverb.live.udp import OscSocket
@@ -81,6 +81,7 @@ class Server:
 
     def start(self) -> None:
         """Sound and listen. An earlier recording is replaced only once nothing else can fail."""
+        calm_interpreter()
         self._start_audio()
         if (path := self._options.record) is not None:
             comment = AMBIX_COMMENT if re.fullmatch(r"ambix\d", self._output) else ""

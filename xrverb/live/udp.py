@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from xrverb.errors import InputError
+from xrverb.live.punctual import Feeder
 from xrverb.live.request import Arrival, Reply
 
 ADM_PORT, ADM_REPLY_PORT = 4001, 4002
@@ -57,10 +58,12 @@ class OscSocket:
 
     def _run(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
         peer, waiting = lru_cache(maxsize=256)(self._peer), selectors.DefaultSelector()
+        feeder = Feeder()
         with waiting:
             with suppress(OSError, ValueError):  # it has been closed already
                 waiting.register(self._socket, selectors.EVENT_READ)
             while not self._closed:
+                feeder.check()
                 arrivals = []
                 for content, origin in self._coming(waiting):
                     name, allowed, reply, answer = peer(origin)
