@@ -25,7 +25,7 @@ class _Audio:
 
     def prepare(self, scene, device, tickets):
         self.mixer = Mixer(scene, device, tickets, BLOCK, self._inputs, self.orders, self.reports)
-        self.store, self.discard = self.mixer.cargo.__setitem__, self.mixer.cargo.pop
+        self.store, self.discard = self.mixer.store, self.mixer.cargo.pop
 
     def store_clip(self, key, frames, read):
         self.store(key, np.ascontiguousarray(read(frames), np.float32))

@@ -14,6 +14,7 @@ from waiting import wait_until
 
 from xrverb.live import control, limiter, stage
 from xrverb.render.offline import render
+from xrverb.render.renderer import Renderer
 from xrverb.rooms.design import design_room
 from xrverb.rooms.room import Room
 from xrverb.scene.model import Listener, Scene, Source
@@ -165,6 +166,55 @@ def test_rooms_are_edited_and_loaded(sounds):
     rig.control.world.setting.room.save(sounds / "bare.xrroom")
     rig.send_bundle(("/xrverb/room/clear",), ("/xrverb/room/load", "bare"))
     assert decay_db(rig) == pytest.approx(bare, abs=0.5)
+
+
+def test_an_sdn_that_outgrows_its_lines_sounds_as_if_they_had_always_been_long(sounds):
+    small, large = (Room(size=size, model="sdn") for size in ((5, 4, 3), (30, 20, 9)))
+    scene = Scene(room=small, sources=[Source("a", sounds / "noise.wav", (1, 1, 1), loop=True)])
+    rig, roomy, at_once, changes = Rig(sounds, scene), Renderer(scene), Renderer(scene), []
+    roomy.set_room(large)
+    roomy.set_room(small)
+    set_room = rig.renderer.set_room
+    rig.renderer.set_room = lambda *room: (changes.append(rig.renderer.time_s), set_room(*room))
+    live = [rig.run(0.32)]
+    rig.send("/xrverb/room/size", *large.size)
+    live = np.concatenate([*live, rig.run(0.64)])[LIMITER_FRAMES:]
+    assert 0.35 < changes[0] < 0.42
+    parts = np.split(soundfile.read(sounds / "noise.wav")[0], [round(changes[0] * RATE)])
+    heard = []
+    for renderer in (roomy, at_once):
+        before = renderer.process(parts[0])
+        renderer.set_room(large)
+        heard.append(np.concatenate([before, renderer.process(parts[1])])[: len(live)])
+    assert np.abs(live - heard[1]).max() < 1e-6
+    # Only the longer lines have sound from before the shorter ones' reach.
+    assert (live - heard[0]).std() < 0.05 * live.std()
+
+
+def test_an_sdn_that_was_left_while_loud_comes_back_silent(sounds):
+    rig = Rig(sounds, room=Room(size=(5, 4, 3), walls=0.5, model="sdn"))
+    for name in "abc":
+        rig.send_bundle(*play(name, "noise", 1, 1, 1))
+    loud = rig.run(0.3).std()
+    rig.send("/xrverb/room/model", "hybrid")
+    rig.run(0.3)
+    rig.send("/xrverb/source/*/gain", 1e-4)
+    rig.run(1.5)
+    rig.send("/xrverb/room/model", "sdn")
+    assert rig.run(0.3).std() == pytest.approx(1e-4 * loud, rel=0.3)
+
+
+def test_a_new_source_does_not_move_or_feed_the_one_whose_place_it_takes(sounds):
+    rig, alone = Rig(sounds, output="ambix1"), Rig(sounds, output="ambix1")
+    for each in (rig, alone):
+        each.send_bundle(*play("old", "noise", 0, 1, 0))
+        each.run(0.1)
+        each.send("/xrverb/source/old/remove")
+    rig.send("/xrverb/source/new/pose", 0, 1, 0.5)
+    rig.send("/xrverb/source/new/audio", 0, RATE, bytes(1020))
+    assert np.array_equal(rig.run(0.05), alone.run(0.05))
+    rig.send_bundle(("/xrverb/source/new/play", "noise"), ("/xrverb/source/new/pose", 0, -1, 0))
+    assert rig.direction() == pytest.approx((0, -1, 0), abs=0.01)
 
 
 def test_of_many_waiting_edits_only_the_outcome_is_designed(sounds, monkeypatch):

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from xrverb.dsp.blocks import ROW, SEGMENT, copy
-from xrverb.dsp.jit import inline, routine
+from xrverb.dsp.jit import inline, kernel, routine
 from xrverb.dsp.simd import (
     CACHE_LINE,
     LANES,
     Floats,
     Lanes,
     aligned_zeros,
+    floats,
     lane_numbers,
     load,
     prefetch,
@@ -55,16 +56,6 @@ def longest_delay_frames(rings: Array) -> int:
     return int(rings.shape[-1]) - _SLACK - 2 * SEGMENT
 
 
-def regrown(rings: Array, grown: Array, used: Array, clock: int) -> Array:
-    """Copy what the rings [used] hold before frame `clock` into longer or more numerous ones."""
-    old, new = rings.shape[-1] - _SLACK, grown.shape[-1] - _SLACK
-    frames = np.arange(clock - old + SEGMENT, clock)
-    for index in used:
-        grown[index][..., frames % new] = rings[index][..., frames % old]
-        grown[index][..., new:] = grown[index][..., :_SLACK]
-    return grown
-
-
 @inline
 def ring_mask(rings: Array) -> int:
     """Frame n of a ring is at index n & mask."""
@@ -85,6 +76,14 @@ def mirror_ring(ring: Floats, mask: int, clock: int, frames: int) -> None:
 def write_ring(ring: Floats, mask: int, clock: int, samples: Floats, frames: int) -> None:
     copy(ring + (clock & mask), samples, frames)
     mirror_ring(ring, mask, clock, frames)
+
+
+@kernel
+def copy_frames(ring: Array, other: Array, first: int, stop: int) -> None:
+    """Copy frames from one ring to another of any length. A few after `stop` may go too."""
+    for clock in range(first, stop, SEGMENT):
+        samples = floats(ring) + (clock & ring_mask(ring))
+        write_ring(floats(other), ring_mask(other), clock, samples, min(SEGMENT, stop - clock))
 
 
 @routine

@@ -60,7 +60,7 @@ class _Host:
         self._mixer = Mixer(scene, device, tickets, *block, *self._rings)
 
     def store(self, key: Any, cargo: Any) -> None:
-        self._mixer.cargo[key] = cargo
+        self._mixer.store(key, cargo)
 
     def store_part(self, key: Any, frames: int, first: int, part: Any) -> None:
         """A clip comes in parts, because unpickling it whole would hold the GIL for too long."""

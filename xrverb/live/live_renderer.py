@@ -3,6 +3,7 @@
 import numpy as np
 
 from xrverb.dsp.units import Array
+from xrverb.live.room_change import RoomChange
 from xrverb.render.desk import LISTENER
 from xrverb.render.renderer import Renderer
 from xrverb.scene.model import Scene
@@ -15,7 +16,7 @@ class LiveRenderer(Renderer):
 
     def __init__(self, scene: Scene, block_frames: int, device: str, max_sources: int) -> None:
         super().__init__(scene, block_frames, device, max_sources)
-        self.max_sources = max_sources
+        self.max_sources, self.room_change = max_sources, RoomChange(self._desk)
         self.live_poses = self._desk.controls.targets
         """(1 + slots, 7): what the listener, and each source, chases while it is on no path."""
 

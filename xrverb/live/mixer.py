@@ -109,9 +109,15 @@ class Mixer:
         _Wide(self._bed[:0], 0, False, 0.0, self._rate).add_to(self._bed)
         air_table(self._rate)  # which is kept, in case the air is switched on later
 
+    def store(self, key: Any, cargo: Any) -> None:
+        """For the other thread."""
+        self.cargo[key] = self.renderer.room_change.prepare(*cargo) if key == "room" else cargo
+
     def play(self, heard: Array, out: Array, dropout: bool) -> None:
         started_s, channels = time.perf_counter(), self._channels
         self._take_orders(started_s + _ORDERS_SHARE * len(out) / self._rate)
+        if room := self.renderer.room_change.due(len(out)):
+            self.renderer.set_room(room.plan, room.air)
         if heard.size:
             self._heard[:] = heard
         dry, peaks = channels.mixed(), None
@@ -152,7 +158,7 @@ class Mixer:
         return self._bed
 
     def _room(self) -> None:
-        self.renderer.set_room(*self.cargo["room"])
+        self.renderer.room_change.ask_for(self.cargo["room"])
 
     def _head(self) -> None:
         self.renderer.set_head(self.cargo["head"])

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.dsp.blocks import GROUP, ROW
-from xrverb.dsp.delay_line import longest_delay_frames, new_rings, regrown
+from xrverb.dsp.blocks import GROUP, ROW, SEGMENT
+from xrverb.dsp.delay_line import copy_frames, longest_delay_frames, new_rings
 from xrverb.dsp.jit import entry_point
 from xrverb.dsp.simd import LANES, aligned_zeros, group_count
 from xrverb.dsp.units import Array
-from xrverb.render.layout import AWAKE, MOST_GAINS, NODES, PORTS, Controls, HeadTables, with_rows
+from xrverb.render.layout import AWAKE, MOST_GAINS, PORTS, Controls, HeadTables, with_rows
+from xrverb.render.mesh_memory import MeshLines, carry_over, mesh_lines
 from xrverb.render.outputs import OutputFormat
 from xrverb.render.play import Signals, play_block
 from xrverb.render.play_mesh import PORT_STATE, mesh_work
@@ -30,9 +31,8 @@ class CompiledEngine:
         self._signals = Signals(
             lines=new_rings((0, 2), 0),
             path_states=aligned_zeros((0, PATH_STATE)),
-            mesh_rings=new_rings((0, PORTS, NODES), 0),
+            mesh_lines=mesh_lines(0, 0),
             mesh_states=aligned_zeros((0, PORTS * PORT_STATE)),
-            node_lines=new_rings((0, 2), 0),
             bank_states=aligned_zeros((2, 2, 2 * MOST_GAINS)),
             matrix=matrix,
             sends=aligned_zeros((2, ROW)),
@@ -47,27 +47,37 @@ class CompiledEngine:
         )
         self._play: Any = None
 
+    @property
+    def mesh_lines(self) -> MeshLines:
+        return self._signals.mesh_lines
+
+    @mesh_lines.setter
+    def mesh_lines(self, lines: MeshLines) -> None:
+        self._signals = self._signals._replace(mesh_lines=lines)
+
     def reserve(self, controls: Controls) -> None:
-        status, old = controls.status[0], self._signals
-        clock, slots = int(status["clock"] + status["frames"]), len(controls.sources)
-        awake = np.flatnonzero(controls.sources["state"] == AWAKE)
-        node_frames = status["longest_node_frames"]
-        meshes = slots if node_frames else 0
-        ringing = awake[awake < len(old.mesh_rings)]
-        nodes = (ringing[:, None] * NODES + np.arange(NODES)).ravel()
-
-        def enough(rings: Array, count: int, frames: float, used: Array) -> Array:
-            if count <= len(rings) and frames <= longest_delay_frames(rings):
-                return rings
-            return regrown(rings, new_rings((count, *rings.shape[1:-1]), frames), used, clock)
-
-        self._signals = old._replace(
-            lines=enough(old.lines, slots, status["longest_frames"], awake),
-            path_states=with_rows(old.path_states, len(controls.paths)),
-            mesh_rings=enough(old.mesh_rings, meshes, node_frames, ringing),
-            mesh_states=with_rows(old.mesh_states, meshes),
-            node_lines=enough(old.node_lines, meshes * NODES, node_frames, nodes),
+        status, slots, lines = controls.status[0], len(controls.sources), self._signals.lines
+        clock, held = int(status["clock"] + status["frames"]), longest_delay_frames(lines)
+        if slots > len(lines) or status["longest_frames"] > held:
+            old, lines = lines, new_rings((slots, 2), status["longest_frames"])
+            for slot in np.flatnonzero(controls.sources["state"] == AWAKE):
+                for ring, other in zip(old[slot], lines[slot], strict=True):
+                    copy_frames(ring, other, clock - held - SEGMENT, clock)
+        meshes = slots if status["longest_node_frames"] else 0
+        if not self.mesh_lines.holds(meshes, status["longest_node_frames"]):
+            grown = mesh_lines(meshes, status["longest_node_frames"])
+            if self.mesh_lines.written.any():
+                self.carry_over(controls, grown, self.mesh_lines.history_frames)
+            self.mesh_lines = grown
+        self._signals = self._signals._replace(
+            lines=lines,
+            path_states=with_rows(self._signals.path_states, len(controls.paths)),
+            mesh_states=with_rows(self._signals.mesh_states, meshes),
         )
+
+    def carry_over(self, controls: Controls, grown: MeshLines, frames: int) -> None:
+        """Copy the last frames of the SDNs' lines into others."""
+        carry_over(self.mesh_lines, grown, controls.meshes, controls.status, frames)
 
     def start_network(self, which: int, network: Network | None) -> None:
         state = no_network() if network is None else network_state(network)

@@ -33,7 +33,7 @@ class Desk:
     def __init__(
         self, rate: int, output: OutputFormat, engine: Engine, air: bool, longest_s: float
     ) -> None:
-        self.rate, self._engine = rate, engine
+        self.rate, self.engine = rate, engine
         self.controls = _empty_controls(rate, output, air)
         self._status = self.controls.status[0]
         self._status["longest_frames"] = longest_s * rate
@@ -51,14 +51,15 @@ class Desk:
     @property
     def is_full(self) -> bool:
         """Whether one more source would need more memory."""
-        return not (self.controls.sources["state"] == layout.FREE).any()
+        sources = self.controls.sources
+        return self._status["slots"] == len(sources) and layout.FREE not in sources["state"]
 
     def play(self, dry: Array, bed: Array) -> Array:
         if self._next_network or self._next_head:
             self._start_waiting()
         if self._air != self._next_air:
             self._fade_air(len(dry) / (_AIR_FADE_S * self.rate))
-        return self._engine.play(self.controls, dry, bed)
+        return self.engine.play(self.controls, dry, bed)
 
     def reserve(self, slots: int) -> None:
         c = self.controls
@@ -74,7 +75,7 @@ class Desk:
             queues=np.zeros((layout.QUEUES, slots * 2 * (layout.NODES + 1)), np.int64),
         )
         self.target_bytes = self.controls.targets.data
-        self._engine.reserve(self.controls)
+        self.engine.reserve(self.controls)
 
     def add_source(self, keyframes: Array, directivity_db: Array | None, doppler: bool) -> int:
         """Give a source a slot, and the last column of the input."""
@@ -136,11 +137,9 @@ class Desk:
             rows = TARGET if status["rings"] else slice(None)
             c.scattering[rows] = tables.scattering_rows(plan.walls)
             status["ring_frames"] = 2 * plan.tail_s * self.rate
-            # The margin is for distance corrections, and for a listener outside the room.
-            across_s = (1.25 * np.linalg.norm(plan.walls.size_m) + 10.0) / SPEED_OF_SOUND_M_S
-            if across_s * self.rate > status["longest_node_frames"]:
-                status["longest_node_frames"] = across_s * self.rate
-                self._engine.reserve(c)
+            if (frames := longest_node_frames(plan, self.rate)) > status["longest_node_frames"]:
+                status["longest_node_frames"] = frames
+                self.engine.reserve(c)
         self._next_network = [] if plan.network is self._network else [plan.network]
 
     def set_air(self, absorbs: bool) -> None:
@@ -162,17 +161,25 @@ class Desk:
         if self._next_network and status["network_age_s"] > OLD_TAIL_S:
             self._network = self._next_network.pop()
             status["network"] ^= 1
-            self._engine.start_network(int(status["network"]), self._network)
+            self.engine.start_network(int(status["network"]), self._network)
             status["network_age_s"] = age_s
             status["send_fade"][END], status["old_tail"][END] = bool(age_s), not age_s
         if self._next_head and status["head_age_s"] > HEAD_CHANGE_S:
             status["head"] ^= 1
             new, heads = tables.head_tables(self._next_head.pop(), self.rate), self.controls.heads
-            self._engine.start_head(int(status["head"]), new)
+            self.engine.start_head(int(status["head"]), new)
             heads = (heads[0], new) if status["head"] else (new, heads[1])
             self.controls = self.controls._replace(heads=heads)
             status["head_age_s"], status["head_fade"][END] = age_s, bool(age_s)
             status["revision"] += 1
+
+
+def longest_node_frames(plan: RoomPlan, rate: int) -> float:
+    """The longest delay in a room's SDN, or 0 if it has none."""
+    if plan.walls is None or not plan.recursive:
+        return 0.0
+    # The margin is for distance corrections, and for a listener outside the room.
+    return float(1.25 * np.linalg.norm(plan.walls.size_m) + 10.0) / SPEED_OF_SOUND_M_S * rate
 
 
 def _empty_controls(rate: int, output: OutputFormat, air: bool) -> Controls:

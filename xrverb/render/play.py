@@ -31,6 +31,7 @@ from xrverb.dsp.units import Array
 from xrverb.render import layout
 from xrverb.render.advance import HEAD_CHANGE_S, begin_segment, queue_sources
 from xrverb.render.layout import END, NODES, START, Controls
+from xrverb.render.mesh_memory import MeshLines, wipe, wipe_one_idle
 from xrverb.render.play_mesh import MeshWork, run_mesh
 from xrverb.render.play_paths import PathWork, add_by_lane, play_queue, play_sends, read_group
 from xrverb.rooms.network import NetworkState, run_network
@@ -44,9 +45,8 @@ class Signals(NamedTuple):
 
     lines: Array  # (slots, 2, floats)
     path_states: Array  # (paths, PATH_STATE)
-    mesh_rings: Array  # (slots, PORTS, NODES, floats), by where each line arrives
+    mesh_lines: MeshLines
     mesh_states: Array  # (slots, PORTS * PORT_STATE)
-    node_lines: Array  # (slots * NODES, 2, floats)
     bank_states: Array  # (heads, direct and decoder, 2 * MOST_GAINS)
     matrix: Array  # (bus channels, outputs padded to whole vectors); empty if there is none
     sends: Array  # (2, ROW): all of it, and one network's share
@@ -108,8 +108,11 @@ def _play_meshes(c: Controls, s: Signals) -> None:
             read_group(s.paths, c.paths, s.path_states, injects, NODES, s.lines, status)
             add_by_lane(injected, s.paths, c.paths, injects[:NODES], status.frames)
             injects = injects[NODES:]
-        state, nodes = floats(s.mesh_states[slot]), s.node_lines[slot * NODES : (slot + 1) * NODES]
-        run_mesh(s.mesh, c.meshes[slot], c.scattering, state, s.mesh_rings[slot], nodes, status)
+        lines, mesh, state = s.mesh_lines, c.meshes[slot], floats(s.mesh_states[slot])
+        if mesh.fresh:
+            wipe(lines, slot)
+        lines.written[slot], nodes = True, lines.nodes[slot * NODES : (slot + 1) * NODES]
+        run_mesh(s.mesh, mesh, c.scattering, state, lines.rings[slot], nodes, status)
 
 
 @inline
@@ -125,7 +128,7 @@ def _play_batch(c: Controls, s: Signals) -> None:
         clear(floats(s.lines[slot]), s.lines[slot].size)
     _write_lines(c, s)
     _play_meshes(c, s)
-    for route, lines in ((layout.BUS, s.lines), (layout.PICKUPS, s.node_lines)):
+    for route, lines in ((layout.BUS, s.lines), (layout.PICKUPS, s.mesh_lines.nodes)):
         play_queue(bus, status.bus_width, s.paths, paths, states, _queued(c, route), lines, status)
         if c.counts[route]:
             status.bus_used = status.clock + status.frames
@@ -151,6 +154,7 @@ def _play_sources(c: Controls, s: Signals) -> None:
     while slot < status.slots:
         slot = queue_sources(c, slot, _BATCH)
         _play_batch(c, s)
+    wipe_one_idle(s.mesh_lines, c)
 
 
 @inline

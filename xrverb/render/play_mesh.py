@@ -140,12 +140,13 @@ def run_mesh(
     node_lines: Array,
     status: Record,
 ) -> None:
-    """Run one source's network on work.injected, and write its nodes' pressures to their lines."""
+    """Run one source's network on work.injected, and write its nodes' pressures to their lines.
+
+    The lines of a fresh network must be silent.
+    """
     clock, frames, walls = status.clock, status.frames, floats(work.walls)
     if mesh.fresh:
         clear(state, PORTS * PORT_STATE)
-        clear(floats(rings), rings.size)
-        clear(floats(node_lines), node_lines.size)
     start, end = floats(scattering[START]), floats(scattering[END])
     for first in range(0, frames, STRIDE):
         count = min(STRIDE, frames - first)
