@@ -116,6 +116,27 @@ def test_a_refused_message_makes_no_source_and_holds_back_no_other(sounds):
     assert list(rig.stage.sources) == ["b"]
 
 
+@pytest.mark.parametrize("sample", [0, -7.99, 8, 16, -16, 16.01, -33, 3e38, -np.inf, np.nan])
+def test_a_streamed_sample_is_refused_only_beyond_its_limit(sounds, sample):
+    blob = np.array([0.1, -0.5, sample], "<f4").tobytes()
+    assert bool(Rig(sounds).ask("/xrverb/source/a/audio", 0, 48000, blob)) != (abs(sample) <= 16)
+
+
+def test_any_traffic_of_streams_is_taken_and_then_freed(sounds, caplog):
+    rig, random = Rig(sounds), np.random.default_rng(0)
+    for n in range(1500):
+        name, frames = random.choice(list("abc")), random.choice([1, 3, 255, 256, 8192])
+        sequence = n + int(random.choice([0, 0, -9, 40, 255])), "i"
+        if n % 97 == 0:
+            sequence = [(2**63 - 1, "h"), (-1e300, "d")][n % 2]
+        rate = (8000, 44100, 192000)[n // 200 % 3], "i"
+        blob = random.uniform(-16, 16, frames).astype("<f4").tobytes(), "b"
+        assert not rig.receive(typed(f"/xrverb/source/{name}/audio", (sequence, rate, blob)))
+        if n % 5 == 0:
+            assert np.abs(rig.block()).max() <= CEILING * 1.0001
+    assert np.abs(rig.run(6)[-256:]).max() < 1e-6 and not rig.stage.sources and not caplog.records
+
+
 def test_no_file_outside_the_folder_can_be_named(sounds):
     secret = sounds.parent / "secret.wav"
     secret.write_bytes((sounds / "tone.wav").read_bytes())

@@ -84,6 +84,51 @@ def test_a_stall_fades_and_its_delay_is_taken_back(stall_s):
     assert click_db(heard) < -60 and delays_s[7 * RATE // 256] < 0.035
 
 
+def stalled(packets, starts_s, stall_s):
+    """All that is sent during a stall arrives at its end."""
+    for start_s in starts_s:
+        end_s = start_s + stall_s
+        packets = [(end_s if start_s < t < end_s else t, *rest) for t, *rest in packets]
+    return packets
+
+
+@pytest.mark.parametrize("stall_s", [0.03, 0.08, 0.3])
+def test_a_single_stall_costs_delay_for_under_half_a_second(stall_s):
+    heard, delays_s = played(stalled(arrivals(chord(8)), [4], stall_s))
+    assert click_db(heard) < -60
+    assert delays_s[round((4.5 + stall_s) * RATE / 256) :].max() < 0.03
+
+
+def test_late_repeats_add_no_delay():
+    packets = arrivals(chord(6), loss=0.02)
+    assert played(packets + [(t + 0.06, *rest) for t, *rest in packets])[1].max() < 0.03
+
+
+def test_time_that_the_device_lost_is_taken_back_as_soon():
+    packets = [(max(t - 0.05, 4) if t > 4 else t, *rest) for t, *rest in arrivals(chord(8))]
+    heard, delays_s = played(packets)
+    assert click_db(heard) < -60
+    assert delays_s.max() > 0.06 and delays_s[round(4.5 * RATE / 256) :].max() < 0.03
+
+
+@pytest.mark.parametrize("stall_s", [0.03, 0.08])
+def test_stalls_that_keep_coming_are_buffered_for(stall_s):
+    tone = 0.5 * np.sin(2 * np.pi * 1000 * np.arange(14 * RATE) / RATE)
+    heard = played(stalled(arrivals(tone), np.arange(4, 13, 0.8), stall_s))[0]
+    levels = heard[6 * RATE : 13 * RATE].reshape(-1, 48).std(axis=1)
+    assert levels == pytest.approx(tone.std(), rel=0.01)
+
+
+def test_packets_that_always_overtake_each_other_play_whole(speech, monkeypatch):
+    """They do once the first few have been missed. Some packet is waiting at every moment."""
+    monkeypatch.setattr(jitter, "_MOST_CORRECTION", 0)
+    monkeypatch.setattr(jitter, "_HELD_S", 0.2)
+    sent = np.concatenate([np.zeros(9999), speech[:RATE], np.zeros(9999)])
+    packets = [(t + 0.03 * (n % 2), n, samples) for t, n, samples in arrivals(sent, frames=251)]
+    heard = played(packets)[0]
+    assert (aligned(heard, speech[:RATE])[0] - speech[:RATE]).std() < 2e-3 * speech.std()
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_any_traffic_gives_bounded_sound_and_ends(seed):
     random = np.random.default_rng(seed)

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from xrverb.dsp.units import HIGHEST_RATE_HZ
 from xrverb.errors import InputError
 from xrverb.files.suggest import did_you_mean, unknown
 from xrverb.live import arguments as take
@@ -21,7 +22,7 @@ from xrverb.rooms.room import MODELS, checked_size
 LOUDEST = 16.0
 """The limit of a gain, and of a streamed sample."""
 LONGEST_NAME = 200
-STREAM_RATES_HZ = range(8000, 192001)
+STREAM_RATES_HZ = range(8000, HIGHEST_RATE_HZ + 1)
 LONGEST_PACKET_FRAMES = 8192
 PATIENCE_RANGE_S = (0, 3600)
 

@@ -33,6 +33,7 @@ _GLIDE_S = 0.3
 
 _BLEND_S = 0.003
 _LONGEST_GAP_S = 0.1
+_SKIPS = 32
 
 STREAM = record_type(
     rate="f8",
@@ -55,6 +56,7 @@ STREAM = record_type(
     starved_s="f8",
     correction="f8",
     most_correction="f8",
+    skipped=("u1", _SKIPS),  # of the last packets, by sequence number
     margins=MARGINS,
     early=EARLY_PACKETS,
     guess=("f4", LONGEST_GUESS_FRAMES),  # of what follows the last real sample
@@ -94,7 +96,13 @@ class JitterBuffer:
 
 @routine
 def put_packet(s: Record, sequence: int, samples: Floats, frames: int) -> None:
-    if (s.sounding and sequence < s.next) or not keep(s.early, sequence, samples, frames):
+    if s.sounding and sequence < s.next:
+        # One that was skipped, unlike a repeat, tells how late packets can be.
+        if s.next - sequence < _SKIPS and s.skipped[sequence % _SKIPS]:
+            s.skipped[sequence % _SKIPS] = False
+            note(s.margins, _in_hand(s) + _owed(s, sequence))
+        return
+    if not keep(s.early, sequence, samples, frames):
         return
     s.starved_s = 0.0
     if s.sounding:
@@ -176,6 +184,7 @@ def _take_next(s: Record) -> None:
         if packet.sequence != s.next or not _make_room(s, packet.frames):
             return
         copy(floats_at(s.address) + s.end, samples_of(s.early, index), packet.frames)
+        s.skipped[s.next % _SKIPS] = False
         s.end, s.next, s.packet_frames = s.end + packet.frames, s.next + 1, packet.frames
         forget(s.early, index)
 
@@ -221,8 +230,12 @@ def _bridge(s: Record, work: Record) -> None:
     index = lowest(s.early)
     sequence = s.early.packets[index].sequence
     if sequence > s.next or s.guessed:
-        owed = _owed(s, sequence)
-        frames = min(max(owed, _frames(s, _BLEND_S)), _frames(s, _LONGEST_GAP_S))
+        owed = frames = _owed(s, sequence)
+        if sequence > s.next and dependable(s.margins) < 0:  # make time for the next such packet
+            frames += _target(s) - int(dependable(s.margins))
+        frames = min(max(frames, _frames(s, _BLEND_S)), _frames(s, _LONGEST_GAP_S))
+        for skipped in range(max(s.next, sequence - _SKIPS), sequence):
+            s.skipped[skipped % _SKIPS] = True
         _append_guess(s, work, frames)
         _lead_into(s, work, index, frames)
         s.margins.shift += frames - owed

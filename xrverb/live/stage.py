@@ -103,6 +103,7 @@ class Stage:
             or stream.rate != rate
             or abs(sequence - stream.sequence) > LONGEST_JUMP_PACKETS
         ):
+            sequence %= 2**32
             self.assign(source, stream := StreamSound(rate, sequence))
             self.start(source)
         stream.sequence = max(stream.sequence, sequence)

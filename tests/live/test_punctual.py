@@ -1,0 +1,18 @@
+import os
+import time
+
+from xrverb.live.punctual import Feeder
+
+
+def test_a_flood_is_not_served_in_real_time(monkeypatch):
+    clocks, policies = {"monotonic": 0.0, "thread_time": 0.0}, []
+    for name in clocks:
+        monkeypatch.setattr(time, name, lambda name=name: clocks[name])
+    monkeypatch.setattr(os, "nice", lambda _: -11)
+    monkeypatch.setattr(os, "sched_setscheduler", lambda _, policy, __: policies.append(policy))
+    feeder = Feeder()
+    for share in (0.2, 0.95, 0.1):
+        clocks["monotonic"] += 0.2
+        clocks["thread_time"] += 0.2 * share
+        feeder.check()
+    assert policies == [os.SCHED_RR, os.SCHED_RR, os.SCHED_OTHER, os.SCHED_RR]
