@@ -15,7 +15,7 @@ import live_traffic as traffic
 import numpy as np
 import psutil
 import soundfile
-from live_host import cores_awake, empty_callback
+from live_host import BlockLog, cores_awake, empty_callback
 from moving_scene import CENTRE_M, RATE, room
 from scipy.signal import butter, sosfilt
 
@@ -110,16 +110,7 @@ def run(folder: Path, seconds: float, device: str, pool: ProcessPoolExecutor) ->
     scene = Scene(room=room("hybrid", "carpet"), listener=Listener(CENTRE_M))
     options = Options(port=0, sounds=folder, audio_device=device, record=folder / "out.wav")
     server = Server(scene, options, print)
-    times_s, blocks = np.full((round((seconds + 60) * RATE / BLOCK), 2), np.inf), 0
-    take = server._meters.take
-
-    def take_times(reports: list, samples: bytes) -> None:
-        nonlocal blocks
-        times_s[blocks : blocks + len(reports)] = [(r.started_s, r.busy_s) for r in reports]
-        blocks += len(reports)
-        take(reports, samples)
-
-    server._meters.take = take_times
+    blocks = BlockLog(server, seconds + 60)
     with server:
         server.start()
         both = psutil.Process(), psutil.Process(server._audio._process.pid)
@@ -127,13 +118,13 @@ def run(folder: Path, seconds: float, device: str, pool: ProcessPoolExecutor) ->
         empty = pool.submit(empty_callback, Wanted(device, RATE, BLOCK, 2), start_s + seconds + 1)
         sent = pool.submit(traffic.send, port, seconds + 3)
         time.sleep(3)
-        before, first, memory_mb = server.status(), blocks, []
+        before, first, memory_mb = server.status(), len(blocks.times_s), []
         stolen_s = -getattr(psutil.cpu_times(), "steal", 0.0)
         cpu_s = [-sum(each.cpu_times()[:2]) for each in both]
         for tenth in range(1, 11):
             time.sleep(max(start_s + seconds * tenth / 10 - time.perf_counter(), 0))
             memory_mb.append([each.memory_info().rss / 1e6 for each in both])
-        after, last = server.status(), blocks
+        after, last = server.status(), len(blocks.times_s)
         cpu_s = np.add(cpu_s, [sum(each.cpu_times()[:2]) for each in both])
         stolen_s += getattr(psutil.cpu_times(), "steal", 0.0)
         (steps_s, pips_s), (empty_s, ran_dry) = sent.result(), empty.result().T
@@ -142,12 +133,13 @@ def run(folder: Path, seconds: float, device: str, pool: ProcessPoolExecutor) ->
     empty_dropouts = ran_dry[(start_s < empty_s) & (empty_s < start_s + seconds)].sum()
     print(f"sources {len(after.sources)}, rejected {after.rejected_count}")
     print(f"dropouts {after.dropouts - before.dropouts}; empty callback {empty_dropouts:.0f}")
-    print(f"time in the callback, ms of {BLOCK_MS:.2f}: {spread(1000 * times_s[first:last, 1])}")
+    busy_ms = 1000 * blocks.times_s[first:last, 1]
+    print(f"time in the callback, ms of {BLOCK_MS:.2f}: {spread(busy_ms)}")
     for name, used_s, sizes in zip(
         ("control", "audio"), cpu_s, np.transpose(memory_mb), strict=True
     ):
         print(f"{name}: {used_s / seconds:.0%} of a core; MB at each tenth: {np.round(sizes, 1)}")
-    report_signal(options.record, times_s[:blocks].sum(axis=1), empty_s, steps_s, pips_s)
+    report_signal(options.record, blocks.times_s.sum(axis=1), empty_s, steps_s, pips_s)
 
 
 def main() -> None:

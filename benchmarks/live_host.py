@@ -1,4 +1,4 @@
-"""What the machine itself does to live sound: an empty callback, and cores that fall asleep."""
+"""Timing live sound: the server's blocks, an empty callback, and cores that are kept awake."""
 
 import multiprocessing
 import os
@@ -10,6 +10,25 @@ import numpy as np
 
 from xrverb.live.device import Wanted, find_device
 from xrverb.live.punctual import audio_priority, calm_interpreter
+from xrverb.live.server import Server
+
+
+class BlockLog:
+    """Follows a server that has not started yet."""
+
+    def __init__(self, server: Server, most_s: float) -> None:
+        wanted, take = server._wanted, server._meters.take
+        log = np.full((round(most_s * wanted.rate / wanted.block_frames), 2), np.inf)
+        self.times_s = log[:0]
+        """(blocks so far, 2): when each began, and how long it took."""
+
+        def take_times(reports: list, samples: bytes) -> None:
+            first, stop = len(self.times_s), len(self.times_s) + len(reports)
+            log[first:stop] = [(report.started_s, report.busy_s) for report in reports]
+            self.times_s = log[:stop]
+            take(reports, samples)
+
+        server._meters.take = take_times
 
 
 def empty_callback(wanted: Wanted, stop_s: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Messages in, sound out."""
 
+import multiprocessing
 import threading
 import time
 
@@ -9,6 +10,7 @@ import soundfile
 from live_rig import BLOCK, Rig
 from scipy.signal import hilbert
 from serving import bundle, message
+from spherical_head import write_sofa
 from streaming import chord, click_db
 from waiting import wait_until
 
@@ -250,6 +252,24 @@ def test_a_head_is_loaded(sounds, request):
     source = [Source("a", sounds / "noise.wav", (0, 1, 0))]
     rig, own = Rig(sounds, sources=source), Rig(sounds, sources=source, hrtf=sphere)
     rig.send("/xrverb/head/load", "me")
+    assert np.abs(rig.run(0.6) - own.run(0.6))[-4800:].max() < 1e-5
+
+
+def test_a_sofa_file_is_fitted_aside_and_a_crash_there_is_only_refused(sounds):
+    write_sofa(sounds / "me.sofa")
+    (sounds / "broken.sofa").write_text("not a head")
+    source = [Source("a", sounds / "noise.wav", (0, 1, 0))]
+    rig = Rig(sounds, sources=source)
+    assert "broken.sofa" in rig.ask("/xrverb/head/load", "broken")[0][2]
+    others, replies = set(multiprocessing.active_children()), []
+    rig.control.receive(message("/xrverb/head/load", "me"), "test", replies.append)
+    wait_until(lambda: set(multiprocessing.active_children()) - others)
+    (fitter,) = set(multiprocessing.active_children()) - others
+    fitter.kill()
+    rig.control.settle()
+    assert b"me.sofa: reading it crashed" in replies[0]
+    rig.send("/xrverb/head/load", "me")
+    own = Rig(sounds, sources=source, hrtf=sounds / "me.sofa")
     assert np.abs(rig.run(0.6) - own.run(0.6))[-4800:].max() < 1e-5
 
 

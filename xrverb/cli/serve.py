@@ -83,14 +83,14 @@ def serve(
     options = Options(
         host, port, allow or (), block, folder, audio_device, inputs, record, duration, device
     )
+    if web is not None:
+        from xrverb.live.web import ControlPage  # first, since its extra may be missing
     line = _StatusLine()
     with ExitStack() as stack:
         server = stack.enter_context(Server(scene, options, line.warn))
         stack.enter_context(suppress(KeyboardInterrupt))
         page = ""
         if web is not None:
-            from xrverb.live.web import ControlPage
-
             page = f"\nControl page: {stack.enter_context(ControlPage(server, web)).url}"
         server.start()
         status = server.status()

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from xrverb.errors import InputError
-from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
+from xrverb.live.head_loading import load_head_aside
 from xrverb.live.sounds import version
 from xrverb.rooms.materials import Surface
 from xrverb.rooms.plan import SURFACES
@@ -94,4 +94,4 @@ def _room(file: tuple[str, int, int]) -> Room:
 
 @lru_cache(maxsize=4)
 def _head(file: tuple[str, int, int]) -> Head:
-    return load_head(file[0])
+    return load_head_aside(Path(file[0]))

@@ -16,7 +16,10 @@ _SHORTEST_S, _LONGEST_S = 0.5, 60.0
 
 
 def room_response(room: Room) -> tuple[Array, int]:
-    """Samples (frames, channels) at the recording's level, with the direct sound; and its rate."""
+    """Samples (frames, channels) at the recording's level, with the direct sound; and its rate.
+
+    A room that was fitted to an array's capsules gives those capsules.
+    """
     reverb = room.reverb
     if reverb is None:
         raise InputError("it was not fitted to a recording. Put it in a scene, and use that.")
