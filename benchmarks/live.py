@@ -92,7 +92,7 @@ def report_signal(
         )
     pips = band(left, traffic.PIP_HZ - 1000, traffic.PIP_HZ + 1000)
     frames, peaks = onsets(pips, done_s, pips_s, 0.5)
-    heard = peaks > 0.5 * np.median(peaks)
+    heard = peaks > 0.5 * np.percentile(peaks, 99)
     # The pip is at half height a quarter of the way through its packet.
     frames -= round(traffic.PACKET_FRAMES / 4 + traffic.PIP_DISTANCE_M / 343 * RATE)
     delay_ms = 1000 * (done_s[frames // BLOCK] + frames % BLOCK / RATE - pips_s)

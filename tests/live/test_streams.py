@@ -104,11 +104,14 @@ def test_late_repeats_add_no_delay():
     assert played(packets + [(t + 0.06, *rest) for t, *rest in packets])[1].max() < 0.03
 
 
-def test_time_that_the_device_lost_is_taken_back_as_soon():
-    packets = [(max(t - 0.05, 4) if t > 4 else t, *rest) for t, *rest in arrivals(chord(8))]
-    heard, delays_s = played(packets)
+@pytest.mark.parametrize("lost_s", [0.05, 0.6, 1.5])
+@pytest.mark.parametrize("loss", [0, 0.05])
+def test_time_that_the_device_lost_is_taken_back_as_soon(lost_s, loss):
+    """Also when the sound that has piled up has gaps. Its end shows how late the stream is."""
+    sent = arrivals(chord(4.6 + lost_s), loss=loss)
+    heard = played([(max(t - lost_s, 4) if t > 4 else t, *rest) for t, *rest in sent])[0]
     assert click_db(heard) < -60
-    assert delays_s.max() > 0.06 and delays_s[round(4.5 * RATE / 256) :].max() < 0.03
+    assert 4.6 < np.flatnonzero(np.abs(heard) > 0.1)[-1] / RATE < 4.65
 
 
 @pytest.mark.parametrize("stall_s", [0.03, 0.08])

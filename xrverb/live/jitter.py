@@ -255,10 +255,12 @@ def _steer(s: Record) -> None:
 
 @routine
 def _cut(s: Record, frames: int) -> None:
-    """Cross-fade over `frames` that have not been played."""
+    """Cross-fade over `frames` that have not been played, or as far as the next lost packet."""
     blend, first = _frames(s, 2 * _BLEND_S), int(s.position) + s.taps
-    if first + frames + blend > s.end:
+    reach = s.end - first - blend
+    if reach < (blend if s.early.count else frames):
         return
+    frames = min(frames, reach)
     samples = floats_at(s.address) + first
     for n in range(blend):
         samples[n] += (samples[frames + n] - samples[n]) * rise(n, blend)
