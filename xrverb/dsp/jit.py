@@ -37,7 +37,7 @@ class _CompileNotice(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("xrverb."):
             self.said = True
             logging.getLogger("xrverb").warning(
-                "xrverb is compiling for this processor. This happens once, and can take a minute."
+                "xrverb is compiling for this processor. This happens once, in a minute or two."
             )
 
     def on_end(self, ended: Any) -> None:
