@@ -178,6 +178,10 @@ def test_when_the_audio_stalls_streams_give_way_to_commands(sounds):
     for n in range(200):
         rig.ask("/xrverb/source/b/audio", n, 48000, bytes(32768))
     assert "behind" in rig.control.senders.rejections[-1].reason
+    audio, told = message("/xrverb/source/b/audio", 200, 48000, bytes(8)), []
+    packets = {"game": audio, "tracker": message("/ypr", 0, 0, 0)}
+    rig.control.receive_all([(packets[name], name, told.append, told.append) for name in packets])
+    assert rig.control.senders.rejections[-1].sender == "game"
     rig.send("/xrverb/source/a/stop")
     assert np.abs(rig.run(1)[-256:]).max() < 1e-6
 

@@ -1,6 +1,8 @@
 """Messages in, sound out."""
 
 import multiprocessing
+import os
+import signal
 import threading
 import time
 
@@ -265,6 +267,9 @@ def test_a_sofa_file_is_fitted_aside_and_a_crash_there_is_only_refused(sounds):
     rig.control.receive(message("/xrverb/head/load", "me"), "test", replies.append)
     wait_until(lambda: set(multiprocessing.active_children()) - others)
     (fitter,) = set(multiprocessing.active_children()) - others
+    os.kill(fitter.pid, signal.SIGINT)  # as Ctrl-C does, which is for the server alone
+    time.sleep(0.2)
+    assert fitter.is_alive()
     fitter.kill()
     rig.control.settle()
     assert b"me.sofa: reading it crashed" in replies[0]

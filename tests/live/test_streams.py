@@ -99,6 +99,20 @@ def test_a_single_stall_costs_delay_for_under_half_a_second(stall_s):
     assert delays_s[round((4.5 + stall_s) * RATE / 256) :].max() < 0.03
 
 
+@pytest.mark.parametrize("block, most_s", [(256, 0.035), (1024, 0.065)])
+def test_losing_packets_of_unequal_length_adds_no_delay(block, most_s):
+    stops, random = np.cumsum([256, 256, 256, 32] * 1200), np.random.default_rng(0)
+    parts = np.split(chord(20).astype(np.float32), stops[:-1])
+    packets = [(stops[n] / RATE, n, part) for n, part in enumerate(parts) if random.random() > 0.1]
+    assert np.median(played(packets, block=block)[1]) < most_s
+
+
+def test_a_short_sound_after_a_pause_may_come_too_fast():
+    sent = chord(5)
+    packets = [(t if t < 3.2 else 3.7 + (t - 3.2) / 2, *rest) for t, *rest in arrivals(sent)]
+    assert np.sum(played(packets)[0] ** 2) == pytest.approx(np.sum(sent**2), rel=0.01)
+
+
 def test_late_repeats_add_no_delay():
     packets = arrivals(chord(6), loss=0.02)
     assert played(packets + [(t + 0.06, *rest) for t, *rest in packets])[1].max() < 0.03

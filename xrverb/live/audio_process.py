@@ -2,16 +2,16 @@
 
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.live import audio_main
+from xrverb.live.children import start_deaf_to_ctrl_c
 from xrverb.live.device import Wanted
 from xrverb.live.mixer import Order, Report
 from xrverb.live.ring import Ring
@@ -31,18 +31,6 @@ class AudioLost(OSError):
         super().__init__(0, "The audio process does not answer.")
 
 
-@contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """A process started meanwhile inherits this, and so cannot be interrupted while it imports."""
-    in_charge = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_charge else None
-    try:
-        yield
-    finally:
-        if previous is not None:
-            signal.signal(signal.SIGINT, previous)
-
-
 class AudioProcess:
     def __init__(self, wanted: Wanted) -> None:
         # The first touch of a huge page clears 2 MB, and a few of those take longer than a block.
@@ -54,8 +42,7 @@ class AudioProcess:
         self._pipe_lock = threading.Lock()
         arguments = wanted, far_end, self._orders, self._reports
         self._process = context.Process(target=audio_main.run, args=arguments, daemon=True)
-        with _deaf_to_ctrl_c():
-            self._process.start()
+        start_deaf_to_ctrl_c(self._process)
         far_end.close()
         self._block_s = wanted.block_frames / wanted.rate
         self.device_name = ""

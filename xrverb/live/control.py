@@ -57,13 +57,15 @@ class Control:
         self.receive_all([(packet, sender, reply, answer or reply)])
 
     def receive_all(self, arrivals: Sequence[Arrival]) -> None:
-        """Apply one or more packets that came together. The audio thread gets them as one."""
+        """Apply packets that came together. An audio thread that keeps up gets them as one."""
         with self.lock:
-            for packet, sender, reply, answer in arrivals:
+            is_behind = self._audio is not None and self._audio.is_behind
+            for count, (packet, sender, reply, answer) in enumerate(arrivals, 1):
                 charge = partial(self.senders.charge, sender)
                 self._apply(request := Request(self.world, sender, reply, answer, charge), packet)
-            if not self.post():
-                self._refuse(request, "", InputError("the audio is behind. Send fewer messages."))
+                if (is_behind or count == len(arrivals)) and not self.post():
+                    why = InputError("the audio is behind. Send fewer messages.")
+                    self._refuse(request, "", why)
 
     def advance(self, frames: int, ended: list[tuple[str, int]], load: float) -> None:
         """Take in what has been played, and once a second free what nobody wants any more."""

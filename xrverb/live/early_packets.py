@@ -31,6 +31,16 @@ def lowest(early: Record) -> int:
 
 
 @routine
+def frames_between(early: Record, first: int, stop: int, usual_frames: int) -> int:
+    """In the packets from one sequence number to another. Missing ones count as usual."""
+    frames = (stop - first) * usual_frames
+    for index in range(early.count):
+        if first <= early.packets[index].sequence < stop:
+            frames += early.packets[index].frames - usual_frames
+    return frames
+
+
+@routine
 def keep(early: Record, sequence: int, samples: Floats, frames: int) -> bool:
     """False if it is here already, or there is no room."""
     for index in range(early.count):

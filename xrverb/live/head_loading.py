@@ -15,6 +15,7 @@ from pathlib import Path
 from xrverb.errors import InputError, reason
 from xrverb.head.head_file import SUFFIX, load_head, warn_of_doubts
 from xrverb.head.model import Head
+from xrverb.live.children import start_deaf_to_ctrl_c
 
 _NICENESS = 10
 
@@ -27,7 +28,7 @@ def load_head_aside(path: Path) -> Head:
     process = context.Process(target=_load, args=(path, far_end), daemon=True)
     with pipe:
         with far_end:
-            process.start()
+            start_deaf_to_ctrl_c(process)
         try:
             answer: Head | str = pipe.recv()
         except EOFError:

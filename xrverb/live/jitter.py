@@ -13,7 +13,14 @@ from xrverb.dsp.records import Record, record_type
 from xrverb.dsp.simd import LANES, Floats, floats, floats_at
 from xrverb.dsp.units import Array
 from xrverb.live.concealment import HISTORY_FRAMES, LONGEST_GUESS_FRAMES, guess_beyond
-from xrverb.live.early_packets import EARLY_PACKETS, forget, keep, lowest, samples_of
+from xrverb.live.early_packets import (
+    EARLY_PACKETS,
+    forget,
+    frames_between,
+    keep,
+    lowest,
+    samples_of,
+)
 from xrverb.live.fades import rise
 from xrverb.live.margins import MARGINS, WINDOW_S, dependable, note
 from xrverb.live.resampling import resample
@@ -34,6 +41,8 @@ _GLIDE_S = 0.3
 _BLEND_S = 0.003
 _LONGEST_GAP_S = 0.1
 _SKIPS = 32
+_PAUSE_S = 0.4
+"""What comes after a silence this long is a new sound, and its stream is young again."""
 
 STREAM = record_type(
     rate="f8",
@@ -53,6 +62,7 @@ STREAM = record_type(
     guess_frames="i8",
     guessed="i8",  # frames played since the last real sample
     sounding="?",
+    overtaken="?",  # a packet that was skipped has come since the last gap
     starved_s="f8",
     correction="f8",
     most_correction="f8",
@@ -99,7 +109,7 @@ def put_packet(s: Record, sequence: int, samples: Floats, frames: int) -> None:
     if s.sounding and sequence < s.next:
         # One that was skipped, unlike a repeat, tells how late packets can be.
         if s.next - sequence < _SKIPS and s.skipped[sequence % _SKIPS]:
-            s.skipped[sequence % _SKIPS] = False
+            s.skipped[sequence % _SKIPS], s.overtaken = False, True
             note(s.margins, _in_hand(s) + _owed(s, sequence))
         return
     if not keep(s.early, sequence, samples, frames):
@@ -150,7 +160,7 @@ def _in_hand(s: Record) -> int:
 @inline
 def _owed(s: Record, sequence: int) -> int:
     """The frames still to come before a packet; negative if its time has been filled by a guess."""
-    return (sequence - s.next) * s.packet_frames - s.guessed
+    return frames_between(s.early, s.next, sequence, s.packet_frames) - s.guessed
 
 
 @inline
@@ -163,6 +173,8 @@ def _begin(s: Record, work: Record) -> None:
     """Start, or start again after fading out, with the target in hand."""
     index = lowest(s.early)
     packet, s.sounding = s.early.packets[index], True
+    if s.guessed > _frames(s, _PAUSE_S):
+        s.margins.windows = 0
     owed, s.packet_frames = _owed(s, packet.sequence), packet.frames
     frames = _target(s) + _frames(s, _TOLERATED_S / 2) - _in_hand(s)
     frames = max(frames, _frames(s, _BLEND_S))
@@ -231,8 +243,9 @@ def _bridge(s: Record, work: Record) -> None:
     sequence = s.early.packets[index].sequence
     if sequence > s.next or s.guessed:
         owed = frames = _owed(s, sequence)
-        if sequence > s.next and dependable(s.margins) < 0:  # make time for the next such packet
+        if s.overtaken and dependable(s.margins) < 0:  # make time for the next such packet
             frames += _target(s) - int(dependable(s.margins))
+        s.overtaken = False
         frames = min(max(frames, _frames(s, _BLEND_S)), _frames(s, _LONGEST_GAP_S))
         for skipped in range(max(s.next, sequence - _SKIPS), sequence):
             s.skipped[skipped % _SKIPS] = True
