@@ -3,11 +3,11 @@
 import math
 
 from xrverb.dsp.blocks import clear
+from xrverb.dsp.fades import rise
 from xrverb.dsp.jit import inline, routine
 from xrverb.dsp.records import Record, record_type
 from xrverb.dsp.simd import LANES, Floats, floats, load, splat, store, total_of
 from xrverb.dsp.units import HIGHEST_RATE_HZ
-from xrverb.live.fades import rise
 
 HISTORY_FRAMES = 768
 _ORDER = 32

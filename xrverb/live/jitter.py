@@ -8,6 +8,7 @@ stall has left far too much in hand. Lengths are in the stream's own frames.
 import numpy as np
 
 from xrverb.dsp.blocks import clear, copy
+from xrverb.dsp.fades import rise
 from xrverb.dsp.jit import inline, routine
 from xrverb.dsp.records import Record, record_type
 from xrverb.dsp.simd import LANES, Floats, floats, floats_at
@@ -21,7 +22,6 @@ from xrverb.live.early_packets import (
     lowest,
     samples_of,
 )
-from xrverb.live.fades import rise
 from xrverb.live.margins import MARGINS, WINDOW_S, dependable, note
 from xrverb.live.resampling import resample
 

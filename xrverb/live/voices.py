@@ -4,6 +4,7 @@ A voice holds the address of its sound, so whoever sets one keeps that memory al
 """
 
 from xrverb.dsp.blocks import clear
+from xrverb.dsp.fades import rise
 from xrverb.dsp.jit import inline, kernel, routine
 from xrverb.dsp.records import Record, record_at, record_type
 from xrverb.dsp.simd import (
@@ -18,7 +19,6 @@ from xrverb.dsp.simd import (
     transpose,
 )
 from xrverb.dsp.units import Array
-from xrverb.live.fades import rise
 from xrverb.live.jitter import STREAM, JitterBuffer, play_stream
 
 FADE_S = 0.01

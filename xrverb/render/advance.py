@@ -4,6 +4,7 @@ import math
 
 from xrverb.ambisonics.rotation import fill_rotation
 from xrverb.dsp.blocks import copy
+from xrverb.dsp.fades import eased
 from xrverb.dsp.jit import inline, routine
 from xrverb.dsp.records import Record
 from xrverb.dsp.simd import CACHE_LINE, LANES, floats, load, memory, prefetch, store
@@ -31,12 +32,6 @@ REST_S = 0.25
 
 
 @inline
-def _eased(share: float) -> float:
-    share = min(max(share, 0.0), 1.0)
-    return share * share * (3.0 - 2.0 * share)
-
-
-@inline
 def _ramp_to(pair: Array, value: float) -> None:
     pair[START], pair[END] = pair[END], value
 
@@ -47,9 +42,9 @@ def _advance_shared(c: Controls, step_s: float, kept: float) -> None:
     status = c.status[0]
     status.head_age_s += step_s
     status.network_age_s += step_s
-    _ramp_to(status.head_fade, _eased((status.head_age_s - DECODER_SETTLES_S) / CROSS_FADE_S))
-    _ramp_to(status.send_fade, _eased(status.network_age_s / CROSS_FADE_S))
-    _ramp_to(status.old_tail, 1.0 - _eased(status.network_age_s / OLD_TAIL_S))
+    _ramp_to(status.head_fade, eased((status.head_age_s - DECODER_SETTLES_S) / CROSS_FADE_S))
+    _ramp_to(status.send_fade, eased(status.network_age_s / CROSS_FADE_S))
+    _ramp_to(status.old_tail, 1.0 - eased(status.network_age_s / OLD_TAIL_S))
 
     start, end = floats(c.scattering[START]), floats(c.scattering[END])
     for k in range(0, c.scattering[END].size, LANES):
@@ -157,8 +152,8 @@ def _aim_source(
             source,
             c.voices[slot, which],
             c.voice_rooms[slot, which],
-            abs(age - _eased(source.fade)) if age < feeding else -1.0,
-            abs(age - _eased(source.ring_fade)),
+            abs(age - eased(source.fade)) if age < feeding else -1.0,
+            abs(age - eased(source.ring_fade)),
             1.0 if begins else 0.0,
         )
         longest_m = max(longest_m, aim_voice(c, aim, head, direct))
