@@ -10,7 +10,7 @@ from moving_scene import block_times_s, noise
 from scipy import fft
 
 from xrverb import Renderer, Scene, Source, load_room
-from xrverb.acoustics.reader import read_recording
+from xrverb.acoustics.recordings.reader import read_recording
 
 BLOCK, LONG_BLOCK, ROUNDS, ROUND_S = 256, 4096, 15, 1.024
 

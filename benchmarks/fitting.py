@@ -16,13 +16,13 @@ import numpy as np
 from pyfdn_recipe import pyfdn_response
 
 import xrverb
-from xrverb.acoustics.analysis import analyze
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.measures import split_direct
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.spatial import SPATIAL_BAND_HZ
+from xrverb.acoustics.measures.analysis import analyze
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.measures.iso3382 import split_direct
+from xrverb.acoustics.measures.spatial import SPATIAL_BAND_HZ
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.render.impulse import impulse_scene, measured_scene
 from xrverb.render.response import room_response
 

@@ -17,8 +17,8 @@ from resource import RUSAGE_SELF, getrusage
 
 import numpy as np
 
-from xrverb.acoustics.decay import T30_DB, decay_time_s, onset_frame, still_to_come
-from xrverb.acoustics.reader import read_recording
+from xrverb.acoustics.measures.decay import T30_DB, decay_time_s, onset_frame, schroeder_integral
+from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.ambisonics.encoder import encoding_filters, filter_blocks
 from xrverb.fit.papers import targets
 from xrverb.fit.placement import Placement
@@ -59,7 +59,7 @@ ROOMS = {
 
 def measures(response):
     """T30 in seconds, C80 in dB, D50 in percent and centre time in ms of (frames,)."""
-    left = still_to_come(response**2)
+    left = schroeder_integral(response**2)
     return np.array(
         [
             decay_time_s(left, RATE, *T30_DB),

@@ -1,9 +1,9 @@
 """Quick fits of known responses, and what they play."""
 
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.fit.analytic.design import design_network
 from xrverb.fit.calibration import calibrated
-from xrverb.rooms.network import network_response
 
 
 def designed(samples, rate, ambisonic=False, **places):
@@ -16,9 +16,9 @@ def designed(samples, rate, ambisonic=False, **places):
 def as_measured(reverb, seconds):
     """(channels, frames)."""
     rate = reverb.measured.sample_rate
-    return network_response(reverb.measured.at_rate(rate), int(seconds * rate)).T.astype(float)
+    return fdn_response(reverb.measured.at_rate(rate), int(seconds * rate)).T.astype(float)
 
 
 def in_scenes(reverb, rate, order=0, seconds=1.0, walls=None):
     """(channels, frames)."""
-    return network_response(reverb.network(rate, order, walls), int(seconds * rate)).T.astype(float)
+    return fdn_response(reverb.network(rate, order, walls), int(seconds * rate)).T.astype(float)

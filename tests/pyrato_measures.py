@@ -12,9 +12,9 @@ import pyfar
 from known_responses import REFERENCE_ROOMS
 from pyrato import edc, parameters
 
-from xrverb.acoustics.analysis import analyze
-from xrverb.acoustics.compare import JND
-from xrverb.acoustics.reader import read_recording
+from xrverb.acoustics.measures.analysis import analyze
+from xrverb.acoustics.measures.compare import JND
+from xrverb.acoustics.recordings.reader import read_recording
 
 
 def band_measures(signal, centre_hz):

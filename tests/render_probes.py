@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal, stats
 
 from xrverb import Listener, Renderer, Room, Scene, Source
-from xrverb.rooms.plan import Network
+from xrverb.dsp.design.fdn import Fdn
 
 RATE = 48000
 SIZE = (7.0, 6.4, 2.7)
@@ -94,7 +94,7 @@ def random_network(outputs, lines, shortest, seed=0):
     rng = np.random.default_rng(seed)
     feeds, taps = 3, 90
     matrix = stats.ortho_group.rvs(lines, random_state=seed) if lines else np.zeros((0, 0))
-    return Network(
+    return Fdn(
         feed_sos=random_filters(rng, feeds, 4),
         diffuser_frames=np.array([[0, 0], [3, 41], [8, 300]]),
         diffuser_gains=rng.uniform(-0.6, 0.6, (feeds, 2)),

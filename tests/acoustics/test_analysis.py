@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from known_responses import RATE, SOURCE, diffuse_room
 
-from xrverb.acoustics import spatial
-from xrverb.acoustics.analysis import analyze
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.density import echo_density, ringing
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures import spatial
+from xrverb.acoustics.measures.analysis import analyze
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.measures.density import echo_density, ringing
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.harmonics import harmonics, spiral_directions
 from xrverb.errors import InputError
 from xrverb.files.coordinates import unit_vectors

@@ -6,10 +6,10 @@ import sofar
 import soundfile
 from known_responses import SOURCE, array_room, diffuse_room, saved
 
-from xrverb.acoustics.analysis import analyze
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.spatial import angle_deg
+from xrverb.acoustics.measures.analysis import analyze
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.measures.spatial import angle_deg
+from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.ambisonics.arrays import PRESETS, read_array
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.coordinates import unit_vectors

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from known_responses import RATE, REFERENCE_ROOMS, diffuse_room, saved
 
-from xrverb.acoustics.analysis import analyze
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.reader import read_recording
+from xrverb.acoustics.measures.analysis import analyze
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::xrverb.errors.InputWarning")

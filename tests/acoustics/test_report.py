@@ -7,10 +7,10 @@ import pytest
 import soundfile
 from known_responses import diffuse_room
 
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.report import write_report
-from xrverb.acoustics.verdict import verdict
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.reports.report import write_report
+from xrverb.acoustics.reports.verdict import verdict
 
 RATE = 16_000
 SAMPLES = diffuse_room(order=1, drr_db=-5, rate=RATE)

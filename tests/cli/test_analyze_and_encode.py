@@ -8,7 +8,7 @@ import pytest
 import soundfile
 from known_responses import RATE, SOURCE, array_room, diffuse_room, saved, through_array
 
-from xrverb.acoustics.spatial import angle_deg, intensity_direction
+from xrverb.acoustics.measures.spatial import angle_deg, intensity_direction
 from xrverb.ambisonics.arrays import PRESETS
 
 ROOM = diffuse_room(order=1, drr_db=-5, noise_db=-60, rate=16_000)

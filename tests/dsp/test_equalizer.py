@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.signal import sosfreqz
 
-from xrverb.dsp.equalizer import EqualizerLayout, Equalizers, attenuation_sos, equalizer_sos
+from xrverb.dsp.design.equalizer import EqualizerLayout, Equalizers, attenuation_sos, equalizer_sos
 from xrverb.dsp.units import OCTAVES_HZ
 
 RATES = (16_000, 44_100, 192_000)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from xrverb.dsp.jit import kernel
+from xrverb.dsp.compiler.jit import kernel
 
 
 def twice(x):

@@ -6,10 +6,10 @@ from known_responses import SOURCE, diffuse_room
 from meters import decay_db, decay_time_s, gain_db, octave
 from scipy.signal import butter, sosfilt
 
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.spatial import angle_deg
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.measures.spatial import angle_deg
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.harmonics import harmonics
 
 RATE = 16_000

@@ -9,9 +9,10 @@ from known_responses import diffuse_room
 from meters import decay_time_s, octave
 
 import xrverb
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.fit.analytic.design import design_network
 from xrverb.fit.losses.room import RoomLoss
 from xrverb.fit.networks.room import RoomNetwork
@@ -19,7 +20,6 @@ from xrverb.fit.recipe import load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.render.impulse import impulse_scene, measured_scene
 from xrverb.render.response import room_response
-from xrverb.rooms.network import network_response
 
 RATE = 16_000
 
@@ -40,7 +40,7 @@ def shaken(network, size):
 
 def test_what_is_fitted_is_what_the_renderer_plays(design):
     network = shaken(RoomNetwork(design), 0.3)
-    played = network_response(network.fitted().at_rate(RATE), design.frames).T
+    played = fdn_response(network.fitted().at_rate(RATE), design.frames).T
     assert np.linalg.norm(network().detach().numpy() - played) < 1e-3 * np.linalg.norm(played)
 
 
@@ -51,7 +51,7 @@ def test_a_corner_is_that_part_of_the_whole_response(design):
 
 
 def test_wild_parameters_still_give_a_room_that_dies_away(design):
-    played = network_response(shaken(RoomNetwork(design), 100).fitted().at_rate(RATE), 3 * RATE)
+    played = fdn_response(shaken(RoomNetwork(design), 100).fitted().at_rate(RATE), 3 * RATE)
     assert np.abs(played[-RATE // 10 :]).max() < 1e-4 * np.abs(played).max()
 
 

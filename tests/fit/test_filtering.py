@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.signal import butter, sosfilt
 
-from xrverb.dsp.equalizer import attenuation_sos
+from xrverb.dsp.design.equalizer import attenuation_sos
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.fit.networks.fdn import FeedbackDelayNetwork, LineGains
 from xrverb.fit.networks.filtering import cascade, recirculate

@@ -7,8 +7,8 @@ import soundfile
 from simulated_room import ELSEWHERE, MEASURED, STATED_SIZE, TRUE_SIZE, errors, predicted
 
 import xrverb
-from xrverb.acoustics.decay import from_onset
-from xrverb.dsp.equalizer import magnitude_db
+from xrverb.acoustics.measures.decay import from_onset
+from xrverb.dsp.design.equalizer import magnitude_db
 from xrverb.fit.wall_search import wall_shifts_m
 
 RATE = 16000

@@ -14,13 +14,14 @@ from meters import energy_left
 from scipy import signal
 
 import xrverb
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.response_file import read_response_file
-from xrverb.acoustics.spatial import angle_deg, intensity_direction
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.spatial import angle_deg, intensity_direction
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.recordings.response_file import read_response_file
 from xrverb.ambisonics.arrays import PRESETS
 from xrverb.ambisonics.harmonics import harmonics
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.archive import load_archive, save_archive
 from xrverb.fit.calibration import calibrated
@@ -30,7 +31,6 @@ from xrverb.fit.recipe import load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.jobs.fitting import fit_file
 from xrverb.render.response import room_response
-from xrverb.rooms.network import network_response
 
 RATE = 16000
 CLASSROOM = "rooms/mit_h027_Classroom_8txts_48k.wav"
@@ -80,7 +80,7 @@ def test_paper_fdn_matches_a_classroom_and_beats_its_baseline(data, tmp_path):
 def test_the_baseline_decays_in_the_recordings_time():
     noise = np.random.default_rng(0).standard_normal(2 * RATE) * np.logspace(0, -6, 2 * RATE)
     fit = FdnFit(Recording.of(noise[None], RATE, False), RATE, 6, (0, 0), True, True)
-    seconds = network_response(fit.network().at_rate(RATE), 2 * RATE).reshape(4, -1)
+    seconds = fdn_response(fit.network().at_rate(RATE), 2 * RATE).reshape(4, -1)
     levels_db = 10 * np.log10((seconds.astype(float) ** 2).sum(1))
     assert np.diff(levels_db[1:]) == pytest.approx(-30, abs=1.5)
 
@@ -109,7 +109,7 @@ def test_the_renderer_plays_the_array_network_that_was_trained(data, file, array
     assert [term.item() for term in fit().values()] == pytest.approx([1, 1])
     Trainer().train(fit, fit, 5, 0.01)
     trained = fit.norm * fit.response().detach().numpy() @ fit.channels.kept.T
-    heard = network_response(fit.network().at_rate(RATE), len(trained))
+    heard = fdn_response(fit.network().at_rate(RATE), len(trained))
     assert np.linalg.norm(heard - trained) < 1e-3 * np.linalg.norm(trained)
 
 

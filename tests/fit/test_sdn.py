@@ -9,7 +9,7 @@ from gradients import check_gradients
 from render_probes import click, play
 
 from xrverb import Listener, Renderer, Room, Scene, Source
-from xrverb.dsp.equalizer import magnitude_db
+from xrverb.dsp.design.equalizer import magnitude_db
 from xrverb.errors import InputError
 from xrverb.fit.networks.sdn import ScatteringDelayNetwork
 from xrverb.fit.networks.walls import FirWalls, ShelvedWalls

@@ -10,10 +10,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from xrverb import InputError, Listener, Renderer, Scene, Source
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.render import engine
 from xrverb.render.batched.engine import TorchEngine
 from xrverb.render.batched.network import BatchedNetwork
-from xrverb.rooms.network import network_response
 
 PRESENT = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 DEVICES = ["torch-cpu"] + [
@@ -73,7 +73,7 @@ def test_any_network_agrees(outputs, lines, shortest):
     network, send = random_network(outputs, lines, shortest), torch.eye(1, 3000)[0]
     batched = BatchedNetwork(network, torch.device("cpu"))
     heard = torch.cat([batched.run(send[n : n + 250], n) for n in range(0, 3000, 250)], 1)
-    assert_agree(heard.T.numpy(), network_response(network, 3000))
+    assert_agree(heard.T.numpy(), fdn_response(network, 3000))
 
 
 class Watch(TorchDispatchMode):

@@ -7,12 +7,12 @@ from known_responses import diffuse_room
 from meters import decay_time_s, gain_db, octave
 from scipy.signal import butter, lfilter, sosfilt
 
-from xrverb.acoustics.spatial import covariance, diffuseness
-from xrverb.dsp.equalizer import attenuators
+from xrverb.acoustics.measures.spatial import covariance, diffuseness
+from xrverb.dsp.design.equalizer import attenuators
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.errors import InputError, InputWarning
-from xrverb.rooms.fitted import BANDS_HZ
-from xrverb.rooms.fitted_network import FittedNetwork
-from xrverb.rooms.network import network_response
+from xrverb.rooms.fitted.fdn import FittedFdn
+from xrverb.rooms.fitted.reverb import BANDS_HZ
 
 RATE = 32_000
 PLACES = {"source": (1.0, 2.0, 1.5), "mic": (5.0, 2.0, 1.5)}
@@ -86,14 +86,14 @@ def test_missing_orders_are_filled_with_a_diffuse_field(reverb, order_recorded):
 
 def comb(delay_frames, gain=0.5, rate=16_000):
     delays_s, one = np.array([delay_frames / rate]), np.ones(1)
-    return FittedNetwork.plain(
+    return FittedFdn.plain(
         rate, delays_s, gain * one, np.eye(1), one, np.eye(1), np.zeros(0), np.zeros((0, 1))
     )
 
 
 @pytest.mark.parametrize("rate", [16_000, 44_100])
 def test_a_fractional_line_has_its_exact_delay_at_any_rate(rate):
-    response = network_response(comb(20.3).at_rate(rate), rate // 10)[:, 0]
+    response = fdn_response(comb(20.3).at_rate(rate), rate // 10)[:, 0]
     delay = np.exp(-2j * np.pi * 300 * 20.3 / 16_000)
     got = response @ np.exp(-2j * np.pi * 300 * np.arange(len(response)) / rate)
     assert got == pytest.approx(0.5 * delay / (1 - 0.5 * delay), abs=1e-3)
@@ -112,7 +112,7 @@ def test_a_top_octave_that_rings_longest_does_not_shorten_the_rest_at_a_high_rat
     times_s = np.array([1.2, 1.2, 1.2, 1.2, 1.2, 1.0, 0.7, 0.3, 1.6])
     line = replace(line, line_filters=attenuators(BANDS_HZ, times_s, line.line_delays_s, 48_000))
     own_s, other_s = (
-        decay_time_s(octave(network_response(line.at_rate(at), 2 * at)[:, 0], at, 500), at)
+        decay_time_s(octave(fdn_response(line.at_rate(at), 2 * at)[:, 0], at, 500), at)
         for at in (48_000, rate)
     )
     assert other_s == pytest.approx(own_s, rel=0.05)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from render_probes import random_network
 
-from xrverb.rooms.network import network_response
+from xrverb.dsp.filters.fdn import fdn_response
 
 
 def response_by_transfer_function(net, frames):
@@ -38,11 +38,11 @@ def response_by_transfer_function(net, frames):
 def test_response_is_the_transfer_function(outputs, lines, shortest):
     network = random_network(outputs, lines, shortest)
     expected = response_by_transfer_function(network, 6001)
-    error = network_response(network, 6001) - expected
+    error = fdn_response(network, 6001) - expected
     assert np.linalg.norm(error) < 1e-5 * np.linalg.norm(expected)
 
 
 def test_an_index_out_of_range_never_reaches_the_kernel():
     network = random_network(2, 4, 50)
     with pytest.raises(ValueError, match="do not fit"):
-        network_response(dataclasses.replace(network, tap_feeds=network.tap_feeds + 3), 10)
+        fdn_response(dataclasses.replace(network, tap_feeds=network.tap_feeds + 3), 10)

@@ -10,8 +10,8 @@ from render_probes import RATE, click, direction, level_db, play
 from scipy import signal
 
 from xrverb import Listener, Renderer, Room, Scene, Source
+from xrverb.rooms.box.materials import absorption
 from xrverb.rooms.design import design_room
-from xrverb.rooms.materials import absorption
 from xrverb.rooms.plan import SURFACES
 
 OCTAVES_HZ = 125 * 2 ** np.arange(7)

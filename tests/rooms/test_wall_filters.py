@@ -5,8 +5,8 @@ import pyroomacoustics as pra
 import pytest
 from scipy import signal
 
-from xrverb.rooms.materials import MATERIALS, absorption
-from xrverb.rooms.wall_filters import wall_sos
+from xrverb.rooms.box.materials import MATERIALS, absorption
+from xrverb.rooms.box.wall_filters import wall_sos
 
 
 def gains(taken, hz, rate):

@@ -1,1 +1,1 @@
-"""Measures of an impulse response. Internal."""
+"""Recorded responses, their measures, and reports on them. Internal."""

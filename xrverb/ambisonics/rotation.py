@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xrverb.ambisonics.harmonics import channel_count, fill_harmonics, harmonics, spiral_directions
-from xrverb.dsp.jit import routine
-from xrverb.dsp.simd import (
+from xrverb.dsp.compiler.jit import routine
+from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
     aligned,
@@ -22,8 +22,8 @@ from xrverb.dsp.simd import (
     splat,
     store,
 )
+from xrverb.dsp.compiler.vectors import axes
 from xrverb.dsp.units import Array
-from xrverb.dsp.vectors import axes
 
 _fill_harmonics = routine(fill_harmonics)
 

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from xrverb.acoustics import analysis, tables
-from xrverb.acoustics.compare import Comparison, compare
-from xrverb.acoustics.reader import ARRAY_HELP, read_recording
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.report import write_analysis, write_report
-from xrverb.acoustics.verdict import verdict
+from xrverb.acoustics.measures import analysis
+from xrverb.acoustics.measures.compare import Comparison, compare
+from xrverb.acoustics.recordings.reader import ARRAY_HELP, read_recording
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.reports import tables
+from xrverb.acoustics.reports.report import write_analysis, write_report
+from xrverb.acoustics.reports.verdict import verdict
 from xrverb.cli import console
 from xrverb.errors import naming
 from xrverb.files.atomic import check_report

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from xrverb.acoustics.reader import ARRAY_HELP
-from xrverb.acoustics.transcode import encode_file
+from xrverb.acoustics.recordings.reader import ARRAY_HELP
+from xrverb.acoustics.recordings.transcode import encode_file
 from xrverb.cli import console
 from xrverb.files.atomic import refuse_overwrite
 from xrverb.files.places import existing_file

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from xrverb.acoustics.reader import ARRAY_HELP
+from xrverb.acoustics.recordings.reader import ARRAY_HELP
 from xrverb.cli import console
 from xrverb.cli.batch import Cluster, Jobs, is_batch, run_batch
 from xrverb.cli.options import Device

@@ -69,7 +69,7 @@ def ir(
 
 
 def _write_model(path: Path, out: Path, bits: int | None) -> str:
-    from xrverb.acoustics.response_file import encoded_comment
+    from xrverb.acoustics.recordings.response_file import encoded_comment
     from xrverb.files.audio import write_audio
     from xrverb.jobs.modelling import modelled_recording
     from xrverb.render.offline import summary

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from xrverb.acoustics.reader import read_recording
-from xrverb.dsp.torch_device import torch_device
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.dsp.compiler.torch_device import torch_device
 from xrverb.errors import InputError, InputWarning
 from xrverb.fit.placement import checked_placement
 from xrverb.fit.recipe import Recipe, load_recipe

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_edges_hz
-from xrverb.acoustics.decay import decay_range, still_to_come
-from xrverb.dsp.equalizer import EqualizerLayout
+from xrverb.acoustics.measures.bands import band_edges_hz
+from xrverb.acoustics.measures.decay import decay_range, schroeder_integral
+from xrverb.dsp.design.equalizer import EqualizerLayout
 from xrverb.dsp.units import Array
 from xrverb.fit.filter_bank import FilterBank
-from xrverb.rooms.fitted import THIRDS_HZ
+from xrverb.rooms.fitted.reverb import THIRDS_HZ
 
 _DEEPEST_DB = 42.0
 """How much of each energy decay is matched point by point. Its slope carries on from there."""
@@ -71,8 +71,8 @@ class BandDecays:
     @property
     def curves(self) -> Array:
         """Schroeder's energy decays without the noise, each up to its end."""
-        clean = still_to_come((self.energies - self.noise[:, None]) * self.usable)
-        return np.maximum(clean, 0.1 * still_to_come(self.energies * self.usable) + 1e-30)
+        clean = schroeder_integral((self.energies - self.noise[:, None]) * self.usable)
+        return np.maximum(clean, 0.1 * schroeder_integral(self.energies * self.usable) + 1e-30)
 
     @property
     def trusted(self) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_edges_hz, band_pass, split_bands
-from xrverb.acoustics.decay import (
+from xrverb.acoustics.measures.bands import band_edges_hz, band_pass, split_bands
+from xrverb.acoustics.measures.decay import (
     LEAD_S,
     T30_DB,
     decay_range,
@@ -14,16 +14,16 @@ from xrverb.acoustics.decay import (
     decibels,
     energy_decay,
     moving_mean,
-    still_to_come,
+    schroeder_integral,
 )
-from xrverb.acoustics.measures import DIRECT_S, split_direct
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures.iso3382 import DIRECT_S, split_direct
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.arrays import MicrophoneArray
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.errors import InputWarning
-from xrverb.rooms.fitted import BANDS_HZ, MIDDLE_BANDS, FittedReverb, Position
-from xrverb.rooms.fitted_network import FittedNetwork
-from xrverb.rooms.network import network_response
+from xrverb.rooms.fitted.fdn import FittedFdn
+from xrverb.rooms.fitted.reverb import BANDS_HZ, MIDDLE_BANDS, FittedReverb, Position
 
 _LOWEST_DIRECT_HZ = 500.0
 """Below it, the direct sound is too short to be told from the first reflections."""
@@ -36,7 +36,7 @@ _LONGEST_RESPONSE_S = 30.0
 
 
 def calibrated(
-    network: FittedNetwork,
+    network: FittedFdn,
     recording: Recording,
     direct_s: float = LEAD_S,
     array: MicrophoneArray | None = None,
@@ -97,9 +97,9 @@ def _extended(values: Array) -> Array:
 def _band_decays(reverb: FittedReverb, bands: int, seconds: float) -> Array:
     """Energy decays (bands, frames) of the reverberation as a scene plays it."""
     rate = reverb.measured.sample_rate
-    response = network_response(reverb.network(rate, 0), int(seconds * rate))[:, 0]
+    response = fdn_response(reverb.network(rate, 0), int(seconds * rate))[:, 0]
     power = split_bands(response, rate, BANDS_HZ[:bands]) ** 2
-    return still_to_come(power) + 1e-300
+    return schroeder_integral(power) + 1e-300
 
 
 def _impulse_energies(rate: int, bands: int) -> Array:

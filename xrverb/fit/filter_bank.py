@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_sos
-from xrverb.dsp.jit import inline, kernel
-from xrverb.dsp.sections import lane_sections, load_section, step_section
-from xrverb.dsp.simd import (
+from xrverb.acoustics.measures.bands import band_sos
+from xrverb.dsp.compiler.jit import inline, kernel
+from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
     Lanes,
@@ -19,6 +18,7 @@ from xrverb.dsp.simd import (
     splat,
     store,
 )
+from xrverb.dsp.filters.sections import lane_sections, load_section, step_section
 from xrverb.dsp.units import Array
 
 _CELL_S = 0.001

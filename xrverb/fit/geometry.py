@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.bands import band_sos
-from xrverb.acoustics.decay import LEAD_S, onset_frame
-from xrverb.acoustics.recording import Recording
-from xrverb.dsp.equalizer import equalizer_sos
+from xrverb.acoustics.measures.bands import band_sos
+from xrverb.acoustics.measures.decay import LEAD_S, onset_frame
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.dsp.design.equalizer import equalizer_sos
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S
 from xrverb.fit.band_decays import band_bank
 from xrverb.fit.losses.bands import BandDecayLoss, RoomMeasureLoss
@@ -24,8 +24,8 @@ from xrverb.fit.placement import Placement
 from xrverb.fit.tensors import keep_floats
 from xrverb.fit.trainer import Trainer
 from xrverb.fit.wall_search import ECHO_BAND_HZ, FURTHEST_SHIFT_M, direct_pulse, wall_shifts_m
-from xrverb.rooms.fitted import BANDS_HZ, FittedReverb
-from xrverb.rooms.scattering import Scattering
+from xrverb.rooms.fitted.reverb import BANDS_HZ, FittedReverb
+from xrverb.rooms.fitted.scattering import Scattering
 
 _PLATEAUS_HZ = (125.0, 500.0, 2000.0, 8000.0)
 _CORNERS_HZ = (250.0, 1000.0, 4000.0)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.errors import InputError
 from xrverb.rooms.air import air_db_m
-from xrverb.rooms.fitted import Position
+from xrverb.rooms.box.shoebox import mean_free_path_m
+from xrverb.rooms.fitted.reverb import Position
 from xrverb.rooms.room import checked_size
-from xrverb.rooms.shoebox import mean_free_path_m
 
 _NEAREST_M = 0.1
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.errors import InputError
 from xrverb.files.places import existing_file, shipped
 from xrverb.files.suggest import unknown

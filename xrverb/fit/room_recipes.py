@@ -4,17 +4,17 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.fit.analytic.design import Design, design_network
 from xrverb.fit.calibration import calibrated
 from xrverb.fit.placement import Placement
 from xrverb.fit.recipe import LearningRate, Recipe, Steps, Table, Weight
 from xrverb.fit.trainer import Trainer
-from xrverb.rooms.fitted import FittedReverb
-from xrverb.rooms.fitted_network import FittedNetwork
+from xrverb.rooms.fitted.fdn import FittedFdn
+from xrverb.rooms.fitted.reverb import FittedReverb
+from xrverb.rooms.fitted.scattering import Scattering
 from xrverb.rooms.room import Room
-from xrverb.rooms.scattering import Scattering
 
 
 class AnalyticRecipe(Recipe):
@@ -31,7 +31,7 @@ class AnalyticRecipe(Recipe):
 
     def _room(
         self,
-        network: FittedNetwork,
+        network: FittedFdn,
         recording: Recording,
         placement: Placement | None,
         trainer: Trainer,
@@ -48,7 +48,7 @@ class AnalyticRecipe(Recipe):
     ) -> Scattering | None:
         return None
 
-    def _refined(self, design: Design, trainer: Trainer) -> FittedNetwork:
+    def _refined(self, design: Design, trainer: Trainer) -> FittedFdn:
         return design.network
 
 
@@ -68,7 +68,7 @@ class DefaultRecipe(AnalyticRecipe):
     learning_rate: LearningRate
     loss: LossWeights
 
-    def _refined(self, design: Design, trainer: Trainer) -> FittedNetwork:
+    def _refined(self, design: Design, trainer: Trainer) -> FittedFdn:
         from xrverb.fit.losses.room import RoomLoss
         from xrverb.fit.networks.room import RoomNetwork
 

@@ -22,6 +22,6 @@ def keep_floats(module: nn.Module, **buffers: Array | Tensor) -> None:
         module.register_buffer(name, torch.as_tensor(values).float())
 
 
-def still_to_come(energies: Tensor) -> Tensor:
+def schroeder_integral(energies: Tensor) -> Tensor:
     """Schroeder's backward sums along the last axis."""
     return energies.flip(-1).cumsum(-1).flip(-1)

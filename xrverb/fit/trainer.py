@@ -58,7 +58,7 @@ class Trainer:
 
     def place(self, module: "nn.Module") -> None:
         """Move a module's parameters and buffers to the device."""
-        from xrverb.dsp.torch_device import torch_device
+        from xrverb.dsp.compiler.torch_device import torch_device
 
         if self.device == "mps":  # which has no float64
             module.float()

@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.decay import LEAD_S, moving_mean
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.decay import LEAD_S, moving_mean
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 
 ECHO_BAND_HZ = (500.0, 7000.0)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from xrverb.acoustics.compare import compare
-from xrverb.acoustics.reader import read_recording
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.report import write_report
-from xrverb.acoustics.verdict import verdict
+from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.reports.report import write_report
+from xrverb.acoustics.reports.verdict import verdict
 from xrverb.files.atomic import check_report, refuse_overwrite
 from xrverb.files.places import existing_file
 from xrverb.fit.api import trainer_for

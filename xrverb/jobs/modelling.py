@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrverb.acoustics.decay import LEAD_S
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.spatial import spatial_band_below
+from xrverb.acoustics.measures.decay import LEAD_S
+from xrverb.acoustics.measures.spatial import spatial_band_below
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.encoder import encoding_filters, filter_blocks
 from xrverb.render.response import room_response
 from xrverb.rooms.room import Room

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xrverb.dsp.records import Record
-from xrverb.dsp.simd import LANES, aligned_zeros
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES, aligned_zeros
 from xrverb.dsp.units import Array
 from xrverb.live import flow
 from xrverb.live.concealment import PREDICTOR

@@ -15,7 +15,7 @@ from xrverb.live import osc, patterns, setting, sounds
 from xrverb.live.arguments import Arguments
 from xrverb.live.request import Request, World
 from xrverb.live.state import ClipSound, InputSound, LiveSource
-from xrverb.rooms.materials import checked_surface
+from xrverb.rooms.box.materials import checked_surface
 from xrverb.rooms.plan import SURFACES
 from xrverb.rooms.room import MODELS, checked_size
 

@@ -2,11 +2,11 @@
 
 import math
 
-from xrverb.dsp.blocks import clear
-from xrverb.dsp.fades import rise
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record, record_type
-from xrverb.dsp.simd import LANES, Floats, floats, load, splat, store, total_of
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record, record_type
+from xrverb.dsp.compiler.simd import LANES, Floats, floats, load, splat, store, total_of
+from xrverb.dsp.filters.blocks import clear
+from xrverb.dsp.filters.fades import rise
 from xrverb.dsp.units import HIGHEST_RATE_HZ
 
 HISTORY_FRAMES = 768

@@ -1,9 +1,9 @@
 """Where a stream's packets wait for their turn."""
 
-from xrverb.dsp.blocks import copy
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record, record_type
-from xrverb.dsp.simd import LANES, Floats, floats_at
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record, record_type
+from xrverb.dsp.compiler.simd import LANES, Floats, floats_at
+from xrverb.dsp.filters.blocks import copy
 
 _MOST_PACKETS = 512
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.dsp.jit import kernel
-from xrverb.dsp.records import record_at, record_type
-from xrverb.dsp.simd import floats_at
+from xrverb.dsp.compiler.jit import kernel
+from xrverb.dsp.compiler.records import record_at, record_type
+from xrverb.dsp.compiler.simd import floats_at
 from xrverb.dsp.units import Array
 from xrverb.live.jitter import STREAM, put_packet
 from xrverb.live.voices import STREAMED

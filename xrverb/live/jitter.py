@@ -7,11 +7,11 @@ stall has left far too much in hand. Lengths are in the stream's own frames.
 
 import numpy as np
 
-from xrverb.dsp.blocks import clear, copy
-from xrverb.dsp.fades import rise
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record, record_type
-from xrverb.dsp.simd import LANES, Floats, floats, floats_at
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record, record_type
+from xrverb.dsp.compiler.simd import LANES, Floats, floats, floats_at
+from xrverb.dsp.filters.blocks import clear, copy
+from xrverb.dsp.filters.fades import rise
 from xrverb.dsp.units import Array
 from xrverb.live.concealment import HISTORY_FRAMES, LONGEST_GUESS_FRAMES, guess_beyond
 from xrverb.live.early_packets import (

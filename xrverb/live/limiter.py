@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xrverb.dsp.jit import kernel
+from xrverb.dsp.compiler.jit import kernel
 from xrverb.dsp.units import Array
 from xrverb.render.intake import LOUDEST
 

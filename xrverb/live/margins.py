@@ -5,8 +5,8 @@ kept. Buffering for the least of them all would be safe, but every stall would t
 as long as it is remembered. So only a stall that comes again is buffered for.
 """
 
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record, record_type
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record, record_type
 
 WINDOW_S = 0.125
 _WINDOWS, _RECENT_WINDOWS = 20, 2

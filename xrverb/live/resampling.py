@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from xrverb.dsp.jit import routine
-from xrverb.dsp.simd import LANES, Floats, load, splat, total_of
+from xrverb.dsp.compiler.jit import routine
+from xrverb.dsp.compiler.simd import LANES, Floats, load, splat, total_of
 from xrverb.dsp.units import Array
 
 _TAPS = 32

@@ -12,7 +12,7 @@ from xrverb.errors import InputError
 from xrverb.head.model import Head
 from xrverb.live.head_loading import load_head_aside
 from xrverb.live.sounds import version
-from xrverb.rooms.materials import Surface
+from xrverb.rooms.box.materials import Surface
 from xrverb.rooms.plan import SURFACES
 from xrverb.rooms.room import Room
 

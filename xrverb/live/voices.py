@@ -3,11 +3,9 @@
 A voice holds the address of its sound, so whoever sets one keeps that memory alive.
 """
 
-from xrverb.dsp.blocks import clear
-from xrverb.dsp.fades import rise
-from xrverb.dsp.jit import inline, kernel, routine
-from xrverb.dsp.records import Record, record_at, record_type
-from xrverb.dsp.simd import (
+from xrverb.dsp.compiler.jit import inline, kernel, routine
+from xrverb.dsp.compiler.records import Record, record_at, record_type
+from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
     floats,
@@ -18,6 +16,8 @@ from xrverb.dsp.simd import (
     store,
     transpose,
 )
+from xrverb.dsp.filters.blocks import clear
+from xrverb.dsp.filters.fades import rise
 from xrverb.dsp.units import Array
 from xrverb.live.jitter import STREAM, JitterBuffer, play_stream
 

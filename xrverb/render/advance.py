@@ -3,13 +3,13 @@
 import math
 
 from xrverb.ambisonics.rotation import fill_rotation
-from xrverb.dsp.blocks import copy
-from xrverb.dsp.fades import eased
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.simd import CACHE_LINE, LANES, floats, load, memory, prefetch, store
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import CACHE_LINE, LANES, floats, load, memory, prefetch, store
+from xrverb.dsp.compiler.vectors import Vector, axes, dot, minus, put, vector
+from xrverb.dsp.filters.blocks import copy
+from xrverb.dsp.filters.fades import eased
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
-from xrverb.dsp.vectors import Vector, axes, dot, minus, put, vector
 from xrverb.render import layout
 from xrverb.render.aim import Aim, aim_voice
 from xrverb.render.aim_mesh import aim_mesh

@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 from xrverb.ambisonics.rotation import lane_harmonics
-from xrverb.dsp.delay_line import SHORTEST_DELAY_FRAMES
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import COEFFICIENTS, RUN
-from xrverb.dsp.simd import LANES, Floats, floats, splat, store, transpose
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES, Floats, floats, splat, store, transpose
+from xrverb.dsp.compiler.vectors import Vector, dot, length, minus, put, scaled, seen_from, vector
+from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
-from xrverb.dsp.vectors import Vector, dot, length, minus, put, scaled, seen_from, vector
 from xrverb.render import layout
 from xrverb.render.aim_ears import INSIDE_M, aim_ears
 from xrverb.render.layout import CARDIOID_GAIN, MOST_GAINS, NODES, Controls

@@ -2,11 +2,11 @@
 
 import math
 
-from xrverb.dsp.delay_line import SHORTEST_DELAY_FRAMES
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.simd import LANES, floats, load
-from xrverb.dsp.vectors import Vector, dot, length, minus, plus, scaled
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES, floats, load
+from xrverb.dsp.compiler.vectors import Vector, dot, length, minus, plus, scaled
+from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
 from xrverb.render.layout import HeadTables
 from xrverb.render.posting import Tone, held, set_delay, set_gains, set_tone, tone_at_angle
 

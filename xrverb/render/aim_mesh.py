@@ -1,12 +1,12 @@
 """The thirty lines of a source's scattering delay network: their lengths and their air."""
 
-from xrverb.dsp.blocks import copy
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import COEFFICIENTS
-from xrverb.dsp.simd import LANES, floats, splat, store, transpose
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES, floats, splat, store, transpose
+from xrverb.dsp.compiler.vectors import length, minus, plus, put, vector
+from xrverb.dsp.filters.blocks import copy
+from xrverb.dsp.filters.sections import COEFFICIENTS
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
-from xrverb.dsp.vectors import length, minus, plus, put, vector
 from xrverb.render.aim import Aim, inside, reflect
 from xrverb.render.layout import END, NODES, PORTS, START, Controls
 from xrverb.render.posting import air_section

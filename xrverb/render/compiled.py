@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.dsp.blocks import GROUP, ROW, SEGMENT
-from xrverb.dsp.delay_line import copy_frames, longest_delay_frames, new_rings
-from xrverb.dsp.jit import entry_point
-from xrverb.dsp.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.compiler.jit import entry_point
+from xrverb.dsp.compiler.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.design.fdn import Fdn
+from xrverb.dsp.filters.blocks import GROUP, ROW, SEGMENT
+from xrverb.dsp.filters.delay_line import copy_frames, longest_delay_frames, new_rings
+from xrverb.dsp.filters.fdn import network_state, no_network
 from xrverb.dsp.units import Array
 from xrverb.render.layout import AWAKE, MOST_GAINS, PORTS, Controls, HeadTables, with_rows
 from xrverb.render.mesh_memory import MeshLines, carry_over, mesh_lines
@@ -15,8 +17,6 @@ from xrverb.render.outputs import OutputFormat
 from xrverb.render.play import Signals, play_block
 from xrverb.render.play_mesh import PORT_STATE, mesh_work
 from xrverb.render.play_paths import PATH_STATE, path_work
-from xrverb.rooms.network import network_state, no_network
-from xrverb.rooms.plan import Network
 
 
 class CompiledEngine:
@@ -79,7 +79,7 @@ class CompiledEngine:
         """Copy the last frames of the SDNs' lines into others."""
         carry_over(self.mesh_lines, grown, controls.meshes, controls.status, frames)
 
-    def start_network(self, which: int, network: Network | None) -> None:
+    def start_network(self, which: int, network: Fdn | None) -> None:
         state = no_network() if network is None else network_state(network)
         self._networks = (self._networks[0], state) if which else (state, self._networks[1])
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from xrverb.ambisonics.harmonics import channel_count
 from xrverb.ambisonics.rotation import sampling
-from xrverb.dsp.blocks import GROUP, ROW
-from xrverb.dsp.shelves import nearest_tones, warped_corners
-from xrverb.dsp.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.compiler.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.design.fdn import Fdn
+from xrverb.dsp.filters.blocks import GROUP, ROW
+from xrverb.dsp.filters.shelves import nearest_tones, warped_corners
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.head.bank import HeadBank
 from xrverb.render import layout, tables
@@ -20,7 +21,7 @@ from xrverb.render.engine import Engine
 from xrverb.render.layout import END, TARGET, Controls, with_rows
 from xrverb.render.outputs import OutputFormat
 from xrverb.rooms.directivity import radiated_db
-from xrverb.rooms.plan import Network, RoomPlan
+from xrverb.rooms.plan import RoomPlan
 
 LISTENER = 0
 """The listener's row among the bodies. A source's is its slot plus one."""
@@ -37,8 +38,8 @@ class Desk:
         self.controls = _empty_controls(rate, output, air)
         self._status = self.controls.status[0]
         self._status["longest_frames"] = longest_s * rate
-        self._network: Network | None = None
-        self._next_network: list[Network | None] = []
+        self._network: Fdn | None = None
+        self._next_network: list[Fdn | None] = []
         self._next_head: list[HeadBank] = []
         self._air = self._next_air = float(air)
         self.on_path: set[int] = set()

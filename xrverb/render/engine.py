@@ -2,19 +2,19 @@
 
 from typing import Protocol
 
-from xrverb.dsp.torch_device import torch_device
+from xrverb.dsp.compiler.torch_device import torch_device
+from xrverb.dsp.design.fdn import Fdn
 from xrverb.dsp.units import Array
 from xrverb.render.compiled import CompiledEngine
 from xrverb.render.layout import Controls, HeadTables
 from xrverb.render.outputs import OutputFormat
-from xrverb.rooms.plan import Network
 
 
 class Engine(Protocol):
     def reserve(self, controls: Controls) -> None:
         """Make room for the controls' slots and longest delays, keeping what now sounds."""
 
-    def start_network(self, which: int, network: Network | None) -> None:
+    def start_network(self, which: int, network: Fdn | None) -> None:
         """Put a silent network in place 0 or 1."""
 
     def start_head(self, which: int, tables: HeadTables) -> None:

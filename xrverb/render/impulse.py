@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.acoustics.measures import DIRECT_S
+from xrverb.acoustics.measures.iso3382 import DIRECT_S
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.suggest import unknown
-from xrverb.rooms.fitted import FittedReverb
+from xrverb.rooms.fitted.reverb import FittedReverb
 from xrverb.rooms.room import Room
 from xrverb.scene.model import Listener, Scene, Source
 from xrverb.scene.path import pose_at

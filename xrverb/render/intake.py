@@ -2,10 +2,9 @@
 
 import math
 
-from xrverb.dsp.blocks import GROUP, ROW, clear, first_lanes
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.simd import (
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import (
     CACHE_LINE,
     LANES,
     Floats,
@@ -20,6 +19,7 @@ from xrverb.dsp.simd import (
     transpose,
     zero_unless_below,
 )
+from xrverb.dsp.filters.blocks import GROUP, ROW, clear, first_lanes
 from xrverb.dsp.units import Array
 from xrverb.render.layout import Controls
 

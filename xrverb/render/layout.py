@@ -9,10 +9,10 @@ START just before the segment's first frame and reaches END on its last.
 from typing import NamedTuple
 
 from xrverb.ambisonics.rotation import Sampling
-from xrverb.dsp.records import record_type
-from xrverb.dsp.sections import COEFFICIENTS, RUN
-from xrverb.dsp.shelves import SHELVES_HZ, TONE
-from xrverb.dsp.simd import LANES, aligned_zeros
+from xrverb.dsp.compiler.records import record_type
+from xrverb.dsp.compiler.simd import LANES, aligned_zeros
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
+from xrverb.dsp.filters.shelves import SHELVES_HZ, TONE
 from xrverb.dsp.units import Array
 
 START, END = 0, 1

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrverb.dsp.blocks import SEGMENT, clear
-from xrverb.dsp.delay_line import HALF_TAPS, copy_frames, longest_delay_frames, new_rings
-from xrverb.dsp.jit import inline, kernel, routine
-from xrverb.dsp.simd import floats
+from xrverb.dsp.compiler.jit import inline, kernel, routine
+from xrverb.dsp.compiler.simd import floats
+from xrverb.dsp.filters.blocks import SEGMENT, clear
+from xrverb.dsp.filters.delay_line import HALF_TAPS, copy_frames, longest_delay_frames, new_rings
 from xrverb.dsp.units import Array
 from xrverb.render.layout import NODES, PORTS, Controls
 

@@ -2,10 +2,10 @@
 
 import math
 
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.vectors import Vector, dot, length, minus, plus, put, vector
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
-from xrverb.dsp.vectors import Vector, dot, length, minus, plus, put, vector
 
 # Live poses pass three one-pole filters, which leave 1% of the steps of a 60 Hz stream. Turning
 # gets shorter ones, because lag in head tracking is heard first.

@@ -2,7 +2,18 @@
 
 from typing import NamedTuple
 
-from xrverb.dsp.blocks import (
+from xrverb.dsp.compiler.jit import inline, kernel, macro, routine
+from xrverb.dsp.compiler.simd import (
+    LANES,
+    Floats,
+    floats,
+    flush_denormals,
+    load,
+    restore_denormals,
+    splat,
+    store,
+)
+from xrverb.dsp.filters.blocks import (
     GROUP,
     ROW,
     SEGMENT,
@@ -14,19 +25,9 @@ from xrverb.dsp.blocks import (
     scale_ramped,
     set_ramp,
 )
-from xrverb.dsp.delay_line import place_in_line, ring_mask, write_line
-from xrverb.dsp.jit import inline, kernel, macro, routine
-from xrverb.dsp.modal import run_bank_pair
-from xrverb.dsp.simd import (
-    LANES,
-    Floats,
-    floats,
-    flush_denormals,
-    load,
-    restore_denormals,
-    splat,
-    store,
-)
+from xrverb.dsp.filters.delay_line import place_in_line, ring_mask, write_line
+from xrverb.dsp.filters.fdn import FdnState, run_network
+from xrverb.dsp.filters.modal import run_bank_pair
 from xrverb.dsp.units import Array
 from xrverb.render import layout
 from xrverb.render.advance import HEAD_CHANGE_S, begin_segment, queue_sources
@@ -34,7 +35,6 @@ from xrverb.render.layout import END, NODES, START, Controls
 from xrverb.render.mesh_memory import MeshLines, wipe, wipe_one_idle
 from xrverb.render.play_mesh import MeshWork, run_mesh
 from xrverb.render.play_paths import PathWork, add_by_lane, play_queue, play_sends, read_group
-from xrverb.rooms.network import NetworkState, run_network
 
 _BATCH = 64
 """Sources that are aimed and played together. All that they touch then stays in the cache."""
@@ -158,7 +158,7 @@ def _play_sources(c: Controls, s: Signals) -> None:
 
 
 @inline
-def _play_world(c: Controls, s: Signals, networks: tuple[NetworkState, NetworkState]) -> int:
+def _play_world(c: Controls, s: Signals, networks: tuple[FdnState, FdnState]) -> int:
     """Sum the bed and the tails, and give the number of channels that they fill."""
     status, world, frames = c.status[0], floats(s.world), c.status[0].frames
     send, share, channels = floats(s.sends[0]), floats(s.sends[1]), status.bed_channels
@@ -238,7 +238,7 @@ def _write_channels(out: Floats, bus: Floats, channels: int, frames: int) -> Non
 def play_block(
     c: Controls,
     s: Signals,
-    networks: tuple[NetworkState, NetworkState],
+    networks: tuple[FdnState, FdnState],
     dry: Array,
     bed: Array,
     out: Array,

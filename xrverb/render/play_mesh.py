@@ -7,12 +7,9 @@ walls' coefficients are fixed at their values at its end, while the fraction of 
 
 from typing import NamedTuple
 
-from xrverb.dsp.blocks import GROUP, ROW, clear, lanes_to_rows
-from xrverb.dsp.delay_line import place_in_line, ring_mask, write_line, write_ring
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import RUN, load_section, run_sections, step_section
-from xrverb.dsp.simd import (
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import (
     CACHE_LINE,
     LANES,
     Floats,
@@ -24,6 +21,9 @@ from xrverb.dsp.simd import (
     store,
     transpose,
 )
+from xrverb.dsp.filters.blocks import GROUP, ROW, clear, lanes_to_rows
+from xrverb.dsp.filters.delay_line import place_in_line, ring_mask, write_line, write_ring
+from xrverb.dsp.filters.sections import RUN, load_section, run_sections, step_section
 from xrverb.dsp.units import Array
 from xrverb.render.layout import (
     AXIS_ROWS,

@@ -2,7 +2,21 @@
 
 from typing import NamedTuple
 
-from xrverb.dsp.blocks import (
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import (
+    CACHE_LINE,
+    LANES,
+    Floats,
+    aligned_zeros,
+    floats,
+    load,
+    prefetch,
+    splat,
+    store,
+    transpose,
+)
+from xrverb.dsp.filters.blocks import (
     GROUP,
     RAMPS,
     ROW,
@@ -15,21 +29,13 @@ from xrverb.dsp.blocks import (
     rows_to_lanes,
     set_ramp,
 )
-from xrverb.dsp.delay_line import place_in_line, read_line, ring_mask
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import RUN, SECTION, run_one_section, run_ramped_section, run_sections
-from xrverb.dsp.simd import (
-    CACHE_LINE,
-    LANES,
-    Floats,
-    aligned_zeros,
-    floats,
-    load,
-    prefetch,
-    splat,
-    store,
-    transpose,
+from xrverb.dsp.filters.delay_line import place_in_line, read_line, ring_mask
+from xrverb.dsp.filters.sections import (
+    RUN,
+    SECTION,
+    run_one_section,
+    run_ramped_section,
+    run_sections,
 )
 from xrverb.dsp.units import Array
 from xrverb.render.layout import END, MOST_GAINS, START

@@ -3,14 +3,14 @@
 import math
 from typing import TypeAlias
 
-from xrverb.dsp.delay_line import SHORTEST_DELAY_FRAMES
-from xrverb.dsp.jit import inline, routine
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import COEFFICIENTS
-from xrverb.dsp.shelves import high_shelf
-from xrverb.dsp.simd import LANES, Floats, Lanes, floats, load, prefetch, store
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES, Floats, Lanes, floats, load, prefetch, store
+from xrverb.dsp.compiler.vectors import put
+from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
+from xrverb.dsp.filters.sections import COEFFICIENTS
+from xrverb.dsp.filters.shelves import high_shelf
 from xrverb.dsp.units import Array
-from xrverb.dsp.vectors import put
 from xrverb.render.layout import END, MOST_GAINS, PATH, START, VOICE_PATHS, Controls
 from xrverb.rooms.air import AIR_STEP_SQRT_M
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from xrverb.ambisonics.conventions import order_of
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.render.impulse import impulse_scene, measured_scene
 from xrverb.render.offline import render
-from xrverb.rooms.network import network_response
 from xrverb.rooms.room import Room
 
 _LENGTH_IN_DECAYS = 1.5
@@ -31,4 +31,4 @@ def room_response(room: Room) -> tuple[Array, int]:
         scene = replace(impulse_scene(scene), duration=seconds)
         heard = render(scene, output=f"ambix{order}" if order else "mono")
         return heard * 10 ** (room.scattering.level_db / 20), rate
-    return network_response(reverb.measured.at_rate(rate), int(seconds * rate)), rate
+    return fdn_response(reverb.measured.at_rate(rate), int(seconds * rate)), rate

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from xrverb.dsp.modal import paired, pole_lanes
-from xrverb.dsp.sections import COEFFICIENTS, RUN, delta_sections, lane_sections
-from xrverb.dsp.shelves import TONE, nearest_tones
-from xrverb.dsp.simd import LANES, aligned, aligned_zeros
+from xrverb.dsp.compiler.simd import LANES, aligned, aligned_zeros
+from xrverb.dsp.filters.modal import paired, pole_lanes
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN, delta_sections, lane_sections
+from xrverb.dsp.filters.shelves import TONE, nearest_tones
 from xrverb.dsp.units import UNITY_SECTION, Array
 from xrverb.head.bank import MOST_POLES, HeadBank
 from xrverb.render.layout import AXIS_ROWS, NODES, PRESSURE_ROWS, ROOM, SCATTERING_ROWS, HeadTables

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xrverb.dsp import third_order
+from xrverb.dsp.design import third_order
 from xrverb.dsp.units import Array
 
 AIR_STEPS = 129

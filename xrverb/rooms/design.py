@@ -4,13 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from xrverb.dsp.equalizer import magnitude_db
+from xrverb.dsp.design.equalizer import magnitude_db
+from xrverb.dsp.design.fdn import Fdn
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, Array
-from xrverb.rooms import shoebox
-from xrverb.rooms.diffuse import diffuse_network
-from xrverb.rooms.plan import Network, RoomPlan, Walls
+from xrverb.rooms.box import shoebox
+from xrverb.rooms.box.diffuse import diffuse_fdn
+from xrverb.rooms.box.wall_filters import wall_sos
+from xrverb.rooms.plan import RoomPlan, Walls
 from xrverb.rooms.room import Room, surface_absorption
-from xrverb.rooms.wall_filters import wall_sos
 
 
 def design_room(room: Room | None, sample_rate: int, order: int, air_absorption: bool) -> RoomPlan:
@@ -40,7 +41,7 @@ def _loss_db(walls: Walls, rate: int) -> Array:
     return -magnitude_db(walls.wall_sos, np.minimum(OCTAVES_HZ, rate / 2), rate)
 
 
-def _tail(room: Room, rate: int, order: int, air: bool) -> Network | None:
+def _tail(room: Room, rate: int, order: int, air: bool) -> Fdn | None:
     """What diffuse-field theory gives, less what the six reflections of `hybrid` bring."""
     box = room.size, surface_absorption(room)
     energy = shoebox.reverberant_energy(*box, air)
@@ -57,6 +58,6 @@ def _tail(room: Room, rate: int, order: int, air: bool) -> Network | None:
 
 
 @lru_cache(maxsize=32)
-def _kept_network(times_s: tuple, energy: tuple, onset_s: float, rate: int, order: int) -> Network:
+def _kept_network(times_s: tuple, energy: tuple, onset_s: float, rate: int, order: int) -> Fdn:
     """A game goes back and forth between the same few rooms."""
-    return diffuse_network(np.array(times_s), np.array(energy), onset_s, rate, order)
+    return diffuse_fdn(np.array(times_s), np.array(energy), onset_s, rate, order)

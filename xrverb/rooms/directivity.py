@@ -9,7 +9,7 @@ from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.files.suggest import unknown
 from xrverb.head.sphere import USUAL_RADIUS_M, octave_levels_db
-from xrverb.rooms.materials import by_octave, checked_shares
+from xrverb.rooms.box.materials import by_octave, checked_shares
 
 ANGLES_RAD = np.linspace(0, np.pi, 37)
 _PATTERNS = {"omni": 0.0, "cardioid": 0.5}

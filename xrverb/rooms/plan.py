@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xrverb.dsp.design.fdn import Fdn
 from xrverb.dsp.units import Array
 
 SURFACES = ("back", "front", "right", "left", "floor", "ceiling")
@@ -21,46 +22,7 @@ NEAREST_NODE_M = 0.5
 SHORTEST_SDN_LINE_S = 0.0007
 """Lines between SDN nodes are never shorter. It lets the network run several frames at a time."""
 
-MOST_FEEDS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A single-input, multiple-output feedback delay network with C outputs and N lines.
-
-    feed f = diffusers[f](feed_sos[f](input))
-    tapped[target] = sum of tap_gains * feed[tap_feeds][n - tap_frames]
-    s_i[n] = line_sos[i](u_i[n - line_frames[i]])
-    u = feedback @ s + tapped[C:]
-    output_c = output_sos[c](output_gains[c] @ s + tapped[c])
-
-    Any count but C may be zero.
-    """
-
-    feed_sos: Array
-    """(F, sections, 6), F at most MOST_FEEDS."""
-    diffuser_frames: Array
-    """(F, allpasses) integers; 0 leaves that allpass out."""
-    diffuser_gains: Array
-    """(F, allpasses): g in (z^-M - g) / (1 - g z^-M)."""
-    tap_feeds: Array
-    """(T,) integers."""
-    tap_frames: Array
-    """(T,) integers from 0."""
-    tap_targets: Array
-    """(T,) integers: an output, or C plus a line."""
-    tap_gains: Array
-    """(T,)."""
-    line_frames: Array
-    """(N,) integers from 1. A fraction of a frame is an allpass section in line_sos."""
-    line_sos: Array
-    """(N, sections, 6)."""
-    feedback: Array
-    """(N, N)."""
-    output_gains: Array
-    """(C, N)."""
-    output_sos: Array
-    """(C, sections, 6)."""
+MOST_IMAGES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +58,37 @@ class Walls:
 
 
 @dataclass(frozen=True, eq=False)
+class ImageSources:
+    """K specular reflections, at most MOST_IMAGES, that follow the source and the listener.
+
+    image = transforms[k, :, :3] @ source + transforms[k, :, 3], in the room's axes
+    heard = gains[k] * sos[k](air(source)) / |image - listener|, from the image's direction
+
+    The sound leaves the source toward transforms[k, :, :3].T @ (listener - image).
+    """
+
+    transforms: Array
+    """(K, 3, 4), each an orthogonal matrix and a shift in metres."""
+    gains: Array
+    """(K,)."""
+    sos: Array
+    """(K, 2, 6)."""
+
+
+@dataclass(frozen=True, eq=False)
 class RoomPlan:
     """What a room adds to the direct sound. With neither part, it is a free field."""
 
     walls: Walls | None = None
     """First-order reflections, or the whole SDN if `recursive`."""
     recursive: bool = False
-    network: Network | None = None
+    network: Fdn | None = None
     """Fed with each source as heard from 1 m, timed to its direct sound. AmbiX, in room axes."""
     tail_s: float = 0.0
     """The longest time that the room takes to decay by 60 dB."""
+    images: ImageSources | None = None
+    """Reflections besides those of `walls`."""
+    size_m: Array | None = None
+    """The box outside which the reverberation falls with distance, if `walls` gives none."""
+    reach_m: float = np.inf
+    """In a room with no box, it falls once the source is farther than this from the listener."""

@@ -11,13 +11,13 @@ import numpy as np
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, naming
 from xrverb.files.suggest import unknown
-from xrverb.rooms.materials import Surface, absorption, checked_surface
+from xrverb.rooms.box.materials import Surface, absorption, checked_surface
+from xrverb.rooms.box.shoebox import eyring_times_s
 from xrverb.rooms.plan import SURFACES
-from xrverb.rooms.shoebox import eyring_times_s
 
 if TYPE_CHECKING:
-    from xrverb.rooms.fitted import FittedReverb
-    from xrverb.rooms.scattering import Scattering
+    from xrverb.rooms.fitted.reverb import FittedReverb
+    from xrverb.rooms.fitted.scattering import Scattering
 
 MODELS = ("hybrid", "sdn", "fdn")
 SIDE_RANGE_M = (0.1, 1000.0)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from xrverb.ambisonics.arrays import MicrophoneArray
-from xrverb.dsp.equalizer import EqualizerLayout, Equalizers
+from xrverb.dsp.design.equalizer import EqualizerLayout, Equalizers
 from xrverb.errors import InputError, naming
 from xrverb.files.archive import load_archive, save_archive
-from xrverb.rooms.fitted import FittedReverb
-from xrverb.rooms.fitted_network import FittedNetwork
+from xrverb.rooms.fitted.fdn import FittedFdn
+from xrverb.rooms.fitted.reverb import FittedReverb
+from xrverb.rooms.fitted.scattering import Scattering
 from xrverb.rooms.room import Room
-from xrverb.rooms.scattering import Scattering
 
 VERSION = 1
 """Adding, renaming or redefining a field of any class below makes a new version."""
@@ -23,7 +23,7 @@ _KIND = "room"
 _CLASSES: dict[str, type] = {
     "reverb": FittedReverb,
     "array": MicrophoneArray,
-    "measured": FittedNetwork,
+    "measured": FittedFdn,
     "feed_filters": Equalizers,
     "line_filters": Equalizers,
     "output_filters": Equalizers,

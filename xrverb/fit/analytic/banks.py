@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xrverb.dsp.units import Array
-from xrverb.rooms.fitted import MIDDLE_BANDS
+from xrverb.rooms.fitted.reverb import MIDDLE_BANDS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.decay import LEAD_S, decibels
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.spatial import spatial_parts
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.decay import LEAD_S, decibels
+from xrverb.acoustics.measures.spatial import spatial_parts
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.conventions import HIGHEST_PLAYED_ORDER
 from xrverb.ambisonics.harmonics import channel_count
-from xrverb.dsp.equalizer import Equalizers, attenuators
+from xrverb.dsp.design.equalizer import Equalizers, attenuators
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.fit.analytic.banks import Bank, design_banks
@@ -24,9 +25,8 @@ from xrverb.fit.analytic.slopes import late_decay_times_s
 from xrverb.fit.analytic.spread import spread
 from xrverb.fit.band_decays import BandDecays, band_bank, spectrum_bank
 from xrverb.fit.filter_bank import FilterBank
-from xrverb.rooms.fitted import BANDS_HZ, MIDDLE_BANDS
-from xrverb.rooms.fitted_network import MOST, FittedNetwork
-from xrverb.rooms.network import network_response
+from xrverb.rooms.fitted.fdn import MOST, FittedFdn
+from xrverb.rooms.fitted.reverb import BANDS_HZ, MIDDLE_BANDS
 
 _ALLPASS_SHARES = np.array([0.057, 0.109, 0.191, 0.273, 0.370])
 """Of a diffuser's total delay."""
@@ -41,7 +41,7 @@ _MOST_FRAMES = 2**19
 class Design:
     """A network for a recording at unit energy, with what training needs to carry on from it."""
 
-    network: FittedNetwork
+    network: FittedFdn
     recording: Recording
     """With its onset at LEAD_S, and scaled as the network is."""
     level_db: float
@@ -50,7 +50,7 @@ class Design:
     frames: int
     """How much of the recording was matched."""
 
-    def at_recorded_level(self, network: FittedNetwork) -> FittedNetwork:
+    def at_recorded_level(self, network: FittedFdn) -> FittedFdn:
         settings_db = network.feed_filters.settings_db.copy()
         settings_db[:, -1] += self.level_db
         return replace(network, feed_filters=replace(network.feed_filters, settings_db=settings_db))
@@ -111,7 +111,7 @@ def _assembled(
     times_s: Array,
     output_gains: Array,
     output_filters: Equalizers,
-) -> FittedNetwork:
+) -> FittedFdn:
     """The network, with flat feeds."""
     from scipy.linalg import block_diag
 
@@ -119,7 +119,7 @@ def _assembled(
     smears_s = [group.smear_s for group in groups] + [bank.smear_s for bank in banks]
     allpass_s = np.outer(smears_s, _ALLPASS_SHARES)
     line_delays_s = np.concatenate([bank.line_frames for bank in banks]) / rate
-    return FittedNetwork(
+    return FittedFdn(
         sample_rate=rate,
         feed_filters=Equalizers.flat(np.zeros(len(smears_s)), rate),
         diffuser_delays_s=np.ceil(allpass_s * rate) / rate,
@@ -151,7 +151,7 @@ def _channel_filters(recording: Recording, frames: int, octaves: FilterBank) -> 
     return Equalizers.design(BANDS_HZ, gains_db, rate)
 
 
-def _aimed(network: FittedNetwork, recording: Recording) -> FittedNetwork:
+def _aimed(network: FittedFdn, recording: Recording) -> FittedFdn:
     """Correct the direct tap for the channels' equalisers, so that it points as recorded."""
     rate = network.sample_rate
 
@@ -161,6 +161,6 @@ def _aimed(network: FittedNetwork, recording: Recording) -> FittedNetwork:
 
     gains = network.tap_gains.copy()
     gains[0] = gains[0, 0]
-    probe = network_response(replace(network, tap_gains=gains).at_rate(rate), rate // 100).T
+    probe = fdn_response(replace(network, tap_gains=gains).at_rate(rate), rate // 100).T
     gains[0] *= pointing(recording.samples) / np.maximum(pointing(probe), 0.1)
     return replace(network, tap_gains=gains)

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.decay import LEAD_S, moving_mean
-from xrverb.acoustics.measures import DIRECT_S
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.decay import LEAD_S, moving_mean
+from xrverb.acoustics.measures.iso3382 import DIRECT_S
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.units import Array
 from xrverb.fit.analytic.spread import spread
 

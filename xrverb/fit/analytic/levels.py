@@ -4,22 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrverb.acoustics.decay import decibels, still_to_come
-from xrverb.dsp.equalizer import Equalizers
+from xrverb.acoustics.measures.decay import decibels, schroeder_integral
+from xrverb.dsp.design.equalizer import Equalizers
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.fit.band_decays import BandDecays, widening_cells
-from xrverb.rooms.fitted import THIRDS_HZ, feed_equalizers
-from xrverb.rooms.fitted_network import FittedNetwork
-from xrverb.rooms.network import network_response
+from xrverb.rooms.fitted.fdn import FittedFdn
+from xrverb.rooms.fitted.reverb import THIRDS_HZ, feed_equalizers
 
 _RENDERS, _UPDATES = 4, 12
 _FURTHEST_DB = 15.0
 """From the first guess. A feed that the others hide would otherwise drift without limit."""
 
 
-def matched_levels(
-    network: FittedNetwork, sounds: list[Array], wanted: BandDecays
-) -> FittedNetwork:
+def matched_levels(network: FittedFdn, sounds: list[Array], wanted: BandDecays) -> FittedFdn:
     """Match the first channel's third octaves. Each feed starts as one of `sounds` (frames,).
 
     The feeds' energies nearly add, which gives cheap updates. Rendering again corrects for their
@@ -56,7 +54,7 @@ class _Figures:
     def of(self, energies: Array) -> Array:
         """(..., bands, figures) from (..., bands, cells)."""
         spans = self._spans(energies)
-        return np.concatenate([spans, still_to_come(spans)], -1)
+        return np.concatenate([spans, schroeder_integral(spans)], -1)
 
     def change_db(self, parts: Array, drift_db: Array) -> Array:
         """Each feed takes the mean error of the figures, weighted by its own share of them."""
@@ -84,13 +82,13 @@ def _first_gains_db(responses: Array, sounds: list[Array], wanted: BandDecays) -
     return decibels(aims / np.maximum(got, 0.01 * got[0]))
 
 
-def _with_gains(network: FittedNetwork, gains_db: Array) -> FittedNetwork:
+def _with_gains(network: FittedFdn, gains_db: Array) -> FittedFdn:
     """`gains_db` is (feeds, bands) for the lowest bands of THIRDS_HZ."""
     gains_db = np.pad(gains_db, ((0, 0), (0, len(THIRDS_HZ) - gains_db.shape[1])), "edge")
     return replace(network, feed_filters=feed_equalizers(gains_db, network.sample_rate))
 
 
-def _feed_responses(network: FittedNetwork, frames: int) -> Array:
+def _feed_responses(network: FittedFdn, frames: int) -> Array:
     """Each feed's share (feeds, frames) of the first channel."""
     first = replace(
         network,
@@ -100,4 +98,4 @@ def _feed_responses(network: FittedNetwork, frames: int) -> Array:
     )
     whole = first.at_rate(network.sample_rate)
     alone = (whole.tap_gains * (whole.tap_feeds == feed) for feed in range(len(whole.feed_sos)))
-    return np.stack([network_response(replace(whole, tap_gains=x), frames)[:, 0] for x in alone])
+    return np.stack([fdn_response(replace(whole, tap_gains=x), frames)[:, 0] for x in alone])

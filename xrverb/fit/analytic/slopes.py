@@ -4,7 +4,7 @@ import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.fit.band_decays import BandDecays
-from xrverb.rooms.fitted import BANDS_HZ
+from xrverb.rooms.fitted.reverb import BANDS_HZ
 
 _SHORTEST_S, _LONGEST_S = 0.03, 30.0
 _LEAST_RANGE_DB = 15.0

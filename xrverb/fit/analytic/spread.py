@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.conventions import order_of
 from xrverb.dsp.units import Array
-from xrverb.rooms.upmix import enveloping
+from xrverb.rooms.fitted.upmix import enveloping
 
 
 def spread(

@@ -10,14 +10,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
-from xrverb.acoustics.compare import JND
-from xrverb.acoustics.decay import EDT_DB, LEAD_S, T20_DB, T30_DB
-from xrverb.acoustics.measures import NEEDED_RANGE_DB
+from xrverb.acoustics.measures.compare import JND
+from xrverb.acoustics.measures.decay import EDT_DB, LEAD_S, T20_DB, T30_DB
+from xrverb.acoustics.measures.iso3382 import NEEDED_RANGE_DB
 from xrverb.dsp.units import Array
 from xrverb.fit.band_decays import BandDecays, widening_cells
 from xrverb.fit.filter_bank import FilterBank
 from xrverb.fit.networks.filtering import cascade
-from xrverb.fit.tensors import as_floats, keep_floats, still_to_come
+from xrverb.fit.tensors import as_floats, keep_floats, schroeder_integral
 
 _EDGE_PER_DB = 16.0
 _SPARE_RANGE_DB = 2.0
@@ -93,7 +93,7 @@ class BandDecayLoss(_BandLoss):
         self._aim(_decibels(torch.tensor(self._recorded("curves"))), weights)
 
     def _figures(self, energies: Tensor) -> Tensor:
-        return _decibels(still_to_come(energies))
+        return _decibels(schroeder_integral(energies))
 
 
 class BandReliefLoss(_BandLoss):
@@ -134,7 +134,7 @@ class RoomMeasureLoss(_BandLoss):
         return round((LEAD_S + after_onset_s) * self.bank.cell_rate)
 
     def _figures(self, energies: Tensor) -> Tensor:
-        return self._in_jnd(still_to_come(energies))
+        return self._in_jnd(schroeder_integral(energies))
 
     def _in_jnd(self, curves: Tensor) -> Tensor:
         """(measures, channels, bands). Decay times are logarithms, as their steps are relative."""

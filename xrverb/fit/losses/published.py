@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from xrverb.dsp.units import Array
 from xrverb.fit.losses.soft_density import soft_echo_density
-from xrverb.fit.tensors import still_to_come
+from xrverb.fit.tensors import schroeder_integral
 
 ONE_RESOLUTION = ((512, 160, 320),)
 """FFT size, hop and Hann window, in frames."""
@@ -53,7 +53,7 @@ class DecayCurveLoss(_Loss):
 
     def figure(self, response: Tensor) -> Tensor:
         """(channels, frames), on a linear scale."""
-        return still_to_come(response.T.square())
+        return schroeder_integral(response.T.square())
 
 
 class EchoDensityLoss(_Loss):
@@ -127,7 +127,7 @@ class _Relief(_Loss):
         windowed = padded.unfold(-1, width, self.hop) * self.window
         spectra = torch.fft.rfft(windowed, 2 * len(self.filters) - 2)
         sizes = (spectra.real.square() + spectra.imag.square() + 1e-20).sqrt()
-        return still_to_come((sizes @ self.filters).square().mT)
+        return schroeder_integral((sizes @ self.filters).square().mT)
 
     def figure(self, response: Tensor) -> Tensor:
         """(channels, bands, hops) in dB."""

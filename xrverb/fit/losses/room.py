@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from torch import Tensor, nn
 
-from xrverb.acoustics.density import texture_end_frame
+from xrverb.acoustics.measures.density import texture_end_frame
 from xrverb.fit.analytic.design import Design
 from xrverb.fit.band_decays import band_bank, spectrum_bank
 from xrverb.fit.losses.bands import BandDecayLoss, BandReliefLoss, RoomMeasureLoss
 from xrverb.fit.losses.spatial import CovarianceLoss
 from xrverb.fit.losses.texture import DensityLoss, RingingLoss
-from xrverb.rooms.fitted import BANDS_HZ
+from xrverb.rooms.fitted.reverb import BANDS_HZ
 
 _OVERLAPPING_HZ = BANDS_HZ[0] * 2 ** (np.arange(16) / 2)
 """Octave bands at every half octave. The standard ones alone can be right by errors that cancel."""

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.density import GAUSSIAN_OUTLIERS, WINDOW_S
-from xrverb.dsp.jit import cached, inline
+from xrverb.acoustics.measures.density import GAUSSIAN_OUTLIERS, WINDOW_S
+from xrverb.dsp.compiler.jit import cached, inline
 from xrverb.dsp.units import Array
 from xrverb.fit.tensors import as_floats
 

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.bands import band_sos
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.spatial import part_end_frames
+from xrverb.acoustics.measures.bands import band_sos
+from xrverb.acoustics.measures.spatial import part_end_frames
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.conventions import order_of
 from xrverb.ambisonics.harmonics import n3d_gains
 from xrverb.fit.networks.filtering import cascade

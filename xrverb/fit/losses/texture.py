@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.decay import moving_mean
-from xrverb.acoustics.density import (
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.measures.decay import moving_mean
+from xrverb.acoustics.measures.density import (
     EARLY_S,
     FLATTENING_HZ,
     GAUSSIAN_OUTLIERS,

@@ -14,8 +14,8 @@ import torch
 from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
-from xrverb.dsp.sections import delta_form, lane_sections
-from xrverb.dsp.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.compiler.simd import LANES, aligned_zeros, group_count
+from xrverb.dsp.filters.sections import delta_form, lane_sections
 from xrverb.dsp.units import Array
 from xrverb.fit.networks import kernels
 from xrverb.fit.tensors import as_doubles

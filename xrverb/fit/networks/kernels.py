@@ -5,9 +5,8 @@ cascades are laid out by `dsp.sections.lane_sections`. Results are added to or w
 last arguments.
 """
 
-from xrverb.dsp.jit import inline, kernel
-from xrverb.dsp.sections import SECTION, load_section, run_sections, step_section
-from xrverb.dsp.simd import (
+from xrverb.dsp.compiler.jit import inline, kernel
+from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
     floats,
@@ -17,6 +16,7 @@ from xrverb.dsp.simd import (
     splat,
     store,
 )
+from xrverb.dsp.filters.sections import SECTION, load_section, run_sections, step_section
 from xrverb.dsp.units import Array
 
 BLOCK = 64

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from xrverb.dsp.delay_line import HALF_STEP_FILTER, HALF_TAPS
+from xrverb.dsp.filters.delay_line import HALF_STEP_FILTER, HALF_TAPS
 from xrverb.rooms.air import AIR_STEP_SQRT_M, air_table
 
 _SPAN = 2 * HALF_TAPS + 2

@@ -12,15 +12,15 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 from torch.nn.utils.parametrize import register_parametrization
 
-from xrverb.dsp.equalizer import Equalizers, peak_db
+from xrverb.dsp.design.equalizer import Equalizers, peak_db
+from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.fit.analytic.design import Design
 from xrverb.fit.networks.fdn import FeedbackDelayNetwork
 from xrverb.fit.networks.filtering import cascade
 from xrverb.fit.networks.taps import Taps
 from xrverb.fit.tensors import as_doubles
-from xrverb.rooms.fitted_network import LONGEST_DECAY_S, FittedNetwork
-from xrverb.rooms.network import network_response
+from xrverb.rooms.fitted.fdn import LONGEST_DECAY_S, FittedFdn
 
 _FEED_S = 0.6
 """By now a feed's equaliser and diffuser have died away, so no more of it is computed."""
@@ -172,7 +172,7 @@ class RoomNetwork(nn.Module):
 
         return [corner(*shape) for shape in shapes]
 
-    def fitted(self) -> FittedNetwork:
+    def fitted(self) -> FittedFdn:
         """The parameters as they now stand."""
         start = self.start
         settings_db = as_doubles(torch.cat([decay.settings_db() for decay in self._decays]))
@@ -190,13 +190,13 @@ class RoomNetwork(nn.Module):
         )
 
 
-def _tap_scales(network: FittedNetwork) -> Array:
+def _tap_scales(network: FittedFdn) -> Array:
     """Like `tap_gains`: a tap's own size, times its channel's share of the reverberation."""
     channels = _rms(network.output_gains, 1).T
     return _rms(network.tap_gains / (channels + 1e-30), 1) * channels
 
 
-def _diffused_impulses(network: FittedNetwork, frames: int) -> Array:
+def _diffused_impulses(network: FittedFdn, frames: int) -> Array:
     """(frames, feeds), before the equalisers, from the renderer's own diffusers."""
     whole, feeds = network.at_rate(network.sample_rate), np.arange(len(network.diffuser_gains))
     no_filters = np.zeros((len(feeds), 0, 6))
@@ -210,4 +210,4 @@ def _diffused_impulses(network: FittedNetwork, frames: int) -> Array:
         output_gains=np.zeros((len(feeds), len(whole.feedback))),
         output_sos=no_filters,
     )
-    return network_response(diffusers, frames)
+    return fdn_response(diffusers, frames)

@@ -7,16 +7,16 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from xrverb.dsp.delay_line import SHORTEST_DELAY_FRAMES
+from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.fit.networks.filtering import cascade, recirculate
 from xrverb.fit.networks.paths import air_sos, delayed, ideally_delayed
 from xrverb.fit.networks.walls import FirWalls
 from xrverb.fit.tensors import as_doubles
 from xrverb.render.aim import NEAREST_M
+from xrverb.rooms.box.shoebox import reflection_points
+from xrverb.rooms.fitted.scattering import LONGEST_CORRECTION_M, Scattering
 from xrverb.rooms.plan import NEAREST_NODE_M, NEIGHBOURS, SHORTEST_SDN_LINE_S
-from xrverb.rooms.scattering import LONGEST_CORRECTION_M, Scattering
-from xrverb.rooms.shoebox import reflection_points
 
 _NODES = np.arange(6)[:, None]
 _FAR_PORTS = (5 * NEIGHBOURS + _NODES - (_NODES > NEIGHBOURS)).ravel()

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.dsp.simd import LANES
+from xrverb.dsp.compiler.simd import LANES
 from xrverb.dsp.units import Array
 from xrverb.fit.networks import kernels
 from xrverb.fit.networks.filtering import in_lanes

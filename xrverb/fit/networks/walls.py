@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from xrverb.dsp.units import UNITY_SECTION, Array
 from xrverb.fit.tensors import as_doubles
-from xrverb.rooms.wall_filters import LOUDEST_WALL_DB
+from xrverb.rooms.box.wall_filters import LOUDEST_WALL_DB
 
 _HIGHEST_ORDER = 6
 """The renderer has three sections for a wall."""

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.tidy import first_arrival
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.recordings.tidy import first_arrival
 from xrverb.fit.losses.published import DecayCurveLoss, EchoDensityLoss
 from xrverb.fit.papers import targets
 from xrverb.fit.papers.plain_fdn import PlainFdn, random_delays_frames
 from xrverb.fit.papers.trim import Trim
-from xrverb.rooms.fitted_network import FittedNetwork
+from xrverb.rooms.fitted.fdn import FittedFdn
 
 _HRTC_DELAYS_FRAMES = np.array([997, 1153, 1327, 1559, 1801, 2099])
 
@@ -78,5 +78,5 @@ class FdnFit(nn.Module):
         self.model = self.model.at_rate(rate)
         return Trim(self.model, self.model, rate, self.target, own_rate)
 
-    def network(self) -> FittedNetwork:
+    def network(self) -> FittedFdn:
         return self.model.fitted(self.recorded_rate, np.full((1, 1), self.norm))

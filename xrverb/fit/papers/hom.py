@@ -11,9 +11,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics import spatial
-from xrverb.acoustics.bands import band_pass
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures import spatial
+from xrverb.acoustics.measures.bands import band_pass
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.arrays import PRESETS, MicrophoneArray
 from xrverb.ambisonics.encoder import encoding_filters
 from xrverb.ambisonics.harmonics import harmonics
@@ -22,7 +22,7 @@ from xrverb.errors import InputError
 from xrverb.fit.losses import published as losses
 from xrverb.fit.papers import targets
 from xrverb.fit.papers.plain_fdn import PlainFdn, random_delays_frames
-from xrverb.rooms.fitted_network import MOST, FittedNetwork
+from xrverb.rooms.fitted.fdn import MOST, FittedFdn
 
 _X_AND_Y = [3, 1]
 
@@ -113,7 +113,7 @@ class ArrayFit(nn.Module):
         response = self.response()
         return {name: term(response) / self.starts[name] for name, term in self.terms.items()}
 
-    def network(self) -> FittedNetwork:
+    def network(self) -> FittedFdn:
         return self.model.fitted(self.recorded_rate, self.channels.kept * self.norm)
 
     def spatial_errors(self) -> "SpatialErrors | None":

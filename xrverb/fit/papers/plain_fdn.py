@@ -8,7 +8,7 @@ from torch.nn.utils.parametrize import register_parametrization
 from xrverb.dsp.units import Array
 from xrverb.fit.networks.fdn import FeedbackDelayNetwork, LineGains
 from xrverb.fit.tensors import as_doubles
-from xrverb.rooms.fitted_network import FittedNetwork
+from xrverb.rooms.fitted.fdn import FittedFdn
 
 _LONGEST_DELAY_S = 0.064
 _SHORTEST_FRAMES = 1.5
@@ -113,11 +113,11 @@ class PlainFdn(nn.Module):
             values.requires_grad_("output_gains" in name or name == "direct_gains")
         return moved
 
-    def fitted(self, rate: int, mix: Array) -> FittedNetwork:
+    def fitted(self, rate: int, mix: Array) -> FittedFdn:
         """The network for a room that was recorded at `rate`, with outputs `mix` @ these."""
         network = self.network
         left, _, right = np.linalg.svd(as_doubles(network.feedback_matrix()))
-        return FittedNetwork.plain(
+        return FittedFdn.plain(
             rate,
             line_delays_s=as_doubles(network.delays_frames) / self.rate,
             line_gains=as_doubles(network.line_sos()[:, 0, 0]),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.arrays import MicrophoneArray
 from xrverb.dsp.units import LOWEST_RATE_HZ
 from xrverb.errors import InputError, InputWarning
@@ -14,7 +14,7 @@ from xrverb.fit.calibration import calibrated
 from xrverb.fit.placement import Placement
 from xrverb.fit.recipe import LearningRate, Recipe, Steps, Table, Weight, load_recipe
 from xrverb.fit.trainer import Trainer
-from xrverb.rooms.fitted_network import FittedNetwork
+from xrverb.rooms.fitted.fdn import FittedFdn
 from xrverb.rooms.room import Room
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class OneChannelRecipe(PaperRecipe):
 
 
 def _room(
-    network: FittedNetwork,
+    network: FittedFdn,
     recording: Recording,
     placement: Placement | None,
     array: MicrophoneArray | None = None,

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.decay import LEAD_S
-from xrverb.acoustics.measures import DIRECT_S
-from xrverb.acoustics.recording import Recording
+from xrverb.acoustics.measures.decay import LEAD_S
+from xrverb.acoustics.measures.iso3382 import DIRECT_S
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.fit.losses.published import DecayCurveLoss, DecayReliefLoss, EchoDensityLoss
 from xrverb.fit.networks.sdn import Distances, ScatteringDelayNetwork
@@ -21,7 +21,7 @@ from xrverb.fit.papers import targets
 from xrverb.fit.papers.trim import Trim
 from xrverb.fit.placement import Placement
 from xrverb.render.aim import NEAREST_M
-from xrverb.rooms.scattering import Scattering
+from xrverb.rooms.fitted.scattering import Scattering
 
 
 class SdnFit(nn.Module):

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from xrverb.acoustics.decay import (
+from xrverb.acoustics.measures.decay import (
     LEAD_S,
     T30_DB,
     decay_range,
     decay_time_s,
     energy_decay,
 )
-from xrverb.acoustics.measures import DIRECT_S
-from xrverb.acoustics.recording import Recording
-from xrverb.acoustics.tidy import first_arrival
+from xrverb.acoustics.measures.iso3382 import DIRECT_S
+from xrverb.acoustics.recordings.recording import Recording
+from xrverb.acoustics.recordings.tidy import first_arrival
 from xrverb.dsp.units import Array
 
 _OVERSAMPLING = 16

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.decay import onset_frame
+from xrverb.acoustics.measures.decay import onset_frame
 from xrverb.dsp.units import Array
-from xrverb.fit.tensors import still_to_come
+from xrverb.fit.tensors import schroeder_integral
 
 _FADING = 0.08
 """The top share of the band, over which resampling faded the target. A sharp edge would ring."""
@@ -64,4 +64,4 @@ class Trim(nn.Module):
 
 
 def _decay_curve(response: Tensor) -> Tensor:
-    return still_to_come(response.square()) + 1e-10
+    return schroeder_integral(response.square()) + 1e-10

@@ -10,7 +10,7 @@ import numpy as np
 
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.live.server import Server
-from xrverb.rooms.materials import MATERIALS, absorption
+from xrverb.rooms.box.materials import MATERIALS, absorption
 from xrverb.rooms.plan import SURFACES
 from xrverb.rooms.room import Room
 

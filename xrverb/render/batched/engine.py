@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from xrverb.dsp.design.fdn import Fdn
 from xrverb.dsp.units import Array
 from xrverb.render import layout
 from xrverb.render.advance import HEAD_CHANGE_S
@@ -15,7 +16,6 @@ from xrverb.render.batched.recursion import on_device, ramp
 from xrverb.render.batched.rings import Lines
 from xrverb.render.layout import END, START, Controls, HeadTables
 from xrverb.render.outputs import OutputFormat
-from xrverb.rooms.plan import Network
 
 Queues = dict[int, tuple[Tensor, Tensor]]
 """By queue, its paths' gains (START END, outputs, paths) and their signals (paths, frames)."""
@@ -38,7 +38,7 @@ class TorchEngine:
         if status["longest_node_frames"]:
             self._meshes.reserve(slots, status["longest_node_frames"], clock)
 
-    def start_network(self, which: int, network: Network | None) -> None:
+    def start_network(self, which: int, network: Fdn | None) -> None:
         self._networks[which] = None if network is None else BatchedNetwork(network, self._device)
 
     def start_head(self, which: int, tables: HeadTables) -> None:

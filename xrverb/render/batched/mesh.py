@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from xrverb.dsp.sections import COEFFICIENTS, RUN
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.render.batched.parcel import Fields
 from xrverb.render.batched.recursion import on_device, ramp, run_sections, scan
 from xrverb.render.batched.rings import Lines, Rings

@@ -1,14 +1,14 @@
-"""The feedback delay network on a torch device. `rooms.plan.Network` gives its equations."""
+"""The feedback delay network on a torch device. `dsp.design.fdn.Fdn` gives its equations."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from xrverb.dsp.blocks import SEGMENT
+from xrverb.dsp.design.fdn import Fdn
+from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
 from xrverb.render.batched.recursion import FixedCascades, on_device, toeplitz
 from xrverb.render.batched.rings import Rings
-from xrverb.rooms.plan import Network
 
 
 class _Diffusers:
@@ -33,7 +33,7 @@ class _Diffusers:
 
 
 class BatchedNetwork:
-    def __init__(self, network: Network, device: torch.device) -> None:
+    def __init__(self, network: Fdn, device: torch.device) -> None:
         self.outputs, lines = network.output_gains.shape
         feeds, taps = len(network.feed_sos), len(network.tap_gains)
         self._feeds, self._lines, self._outputs = (

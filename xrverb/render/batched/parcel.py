@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from xrverb.dsp.blocks import SEGMENT
-from xrverb.dsp.delay_line import FIXED_POINT, LONGEST_HOP, read_plan
-from xrverb.dsp.jit import entry_point, kernel
-from xrverb.dsp.records import Record
-from xrverb.dsp.sections import COEFFICIENTS, RUN
-from xrverb.dsp.simd import LANES
+from xrverb.dsp.compiler.jit import entry_point, kernel
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.simd import LANES
+from xrverb.dsp.filters.blocks import SEGMENT
+from xrverb.dsp.filters.delay_line import FIXED_POINT, LONGEST_HOP, read_plan
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.dsp.units import Array
 from xrverb.render import layout
 from xrverb.render.advance import begin_segment, queue_sources

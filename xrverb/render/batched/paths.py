@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from xrverb.dsp.sections import RUN
+from xrverb.dsp.filters.sections import RUN
 from xrverb.render.batched.parcel import Fields
 from xrverb.render.batched.recursion import ramp, run_sections
 from xrverb.render.batched.rings import Lines

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from xrverb.dsp.blocks import SEGMENT
-from xrverb.dsp.sections import delta_sections
+from xrverb.dsp.filters.blocks import SEGMENT
+from xrverb.dsp.filters.sections import delta_sections
 from xrverb.dsp.units import Array
 
 

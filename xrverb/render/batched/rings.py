@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from xrverb.dsp.blocks import SEGMENT
-from xrverb.dsp.delay_line import HALF_STEP_FILTER, HALF_TAPS
+from xrverb.dsp.filters.blocks import SEGMENT
+from xrverb.dsp.filters.delay_line import HALF_STEP_FILTER, HALF_TAPS
 from xrverb.render.batched.recursion import on_device
 
 

@@ -1,0 +1,1 @@
+"""Measures as words, tables, plots and pages. Internal."""

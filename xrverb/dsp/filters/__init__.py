@@ -1,0 +1,1 @@
+"""Delay lines and filters that run in compiled code. Internal."""

@@ -1,0 +1,1 @@
+"""A box's sound, designed from its size and materials. Internal."""

@@ -1,0 +1,1 @@
+"""A room that was fitted to a recording. Internal."""
