@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from xrverb.live.device import Wanted, find_device
+from xrverb.live.device import find_device
+from xrverb.live.device_choice import Wanted
 from xrverb.live.punctual import audio_priority, calm_interpreter
 from xrverb.live.server import Server
 

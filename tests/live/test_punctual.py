@@ -1,7 +1,18 @@
 import os
+import sys
 import time
 
+from xrverb.live import punctual
 from xrverb.live.punctual import Feeder
+
+
+def test_the_switch_interval_on_windows_is_a_whole_millisecond(monkeypatch):
+    intervals_s = []
+    monkeypatch.setattr(sys, "setswitchinterval", intervals_s.append)
+    monkeypatch.setattr(punctual.gc, "freeze", lambda: None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    punctual.calm_interpreter()
+    assert [int(1e6 * each) // 1000 for each in intervals_s] == [1]  # as CPython rounds it
 
 
 def test_a_flood_is_not_served_in_real_time(monkeypatch):

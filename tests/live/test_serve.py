@@ -1,6 +1,7 @@
 """The real command, with real clients and real sound servers."""
 
 import os
+import re
 import resource
 import signal
 import socket
@@ -15,7 +16,8 @@ from serving import message, serving
 from sound_servers import private_env, sound_server
 from waiting import wait_until
 
-from xrverb.live import recorder
+from xrverb import load_scene
+from xrverb.live import default_device, recorder, server
 
 SCENE = '[[source]]\nname = "a"\naudio = "noise.wav"\nposition = [0, 1, 0]\nloop = true\n'
 
@@ -76,6 +78,7 @@ def test_pulseaudio_plays_what_oscsend_moves_and_may_be_killed(folder):
         sound_server("pulse") as pulse,
         serving(folder, "scene.toml", device="pulse", env=pulse.env) as served,
     ):
+        assert float(re.search(r"Host API: ALSA. Device latency: (.*) ms", served.ready)[1]) > 1
         assert " pulse " in xrverb("devices", env=pulse.env).stdout
         wait_until(lambda: on_the_left(monitored(pulse)))
         oscsend(served, "/xrverb/source/a/pose", "fff", "0", "-1", "0")
@@ -121,10 +124,11 @@ def test_jack_may_be_killed_and_refuses_a_rate_with_a_remedy(folder):
         assert len(served.stop()) > 9600  # at once, while PortAudio would hang
 
 
-def test_a_device_input_is_a_source(folder):
+@pytest.mark.parametrize("words", [("--inputs", 1), ("--input-device", "default")])
+def test_a_device_input_is_a_source(folder, words):
     with (
         sound_server("pulse") as pulse,
-        serving(folder, "--inputs", 1, device="pulse", env=pulse.env) as served,
+        serving(folder, *words, device="pulse", env=pulse.env) as served,
     ):
         served.send("/xrverb/source/input1/pose", 0, -1, 0)
         soundfile.write(
@@ -135,6 +139,29 @@ def test_a_device_input_is_a_source(folder):
                 served.hear(on_the_right)
             finally:
                 play.kill()
+
+
+def test_it_moves_to_a_new_default_device_and_plays_on(folder, monkeypatch):
+    default, said = ["speakers"], []
+    monkeypatch.setattr(default_device, "default_device_id", lambda _: default[0])
+    monkeypatch.setattr(server, "calm_interpreter", lambda: None)
+    monkeypatch.setattr(server, "raise_priority", lambda: None)
+    with sound_server("pulse") as pulse:
+        for name in ("HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR", "PULSE_SERVER", "PULSE_SINK"):
+            monkeypatch.setenv(name, pulse.env[name])
+
+        def stream_id():
+            listing = ["pactl", "list", "short", "sink-inputs"]
+            return subprocess.check_output(listing, env=pulse.env).split()[0]
+
+        options = server.Options(port=0, sounds=folder)
+        with server.Server(load_scene(folder / "scene.toml"), options, said.append) as live:
+            live.start()
+            wait_until(lambda: on_the_left(monitored(pulse)))
+            first, default[0] = stream_id(), "headphones"
+            wait_until(lambda: said and on_the_left(monitored(pulse)))
+            assert stream_id() != first
+    assert len(said) == 1 and said[0].startswith("Now playing to default")
 
 
 def test_a_kill_leaves_a_playable_recording_and_no_process(folder):
@@ -175,7 +202,7 @@ def test_the_torch_path_plays_live(folder):
 def test_a_recording_past_four_gigabytes_becomes_rf64(tmp_path, monkeypatch):
     monkeypatch.setattr(recorder, "MOST_RIFF_BYTES", 1000)
     sound = np.random.default_rng(0).uniform(-1, 1, (300, 3)).astype(np.float32)
-    file = recorder.Recorder(tmp_path / "a.wav", 44100, 3, "AmbiX", pytest.fail)
+    file = recorder.Recorder(tmp_path / "a.wav", 44100, 3, "ring.csv", pytest.fail)
     for part in np.split(sound, 6):
         file.append(part.tobytes())
     file.close()

@@ -5,14 +5,18 @@ from xrverb.cli import console
 
 def devices() -> None:
     """List the sound devices. `xrverb serve --audio-device` takes a number, or part of a name."""
-    from xrverb.live.device import NULL, portaudio
+    from xrverb.live.device_choice import NULL, default_devices, portaudio
 
     library = portaudio()
     found, apis = library.query_devices(), library.query_hostapis()
+    chosen = {
+        "output": default_devices(library, "output")[:1],
+        "input": default_devices(library, "input")[:1],
+    }
     rows = [("", "name", "outputs", "inputs", "rate", "API", "")]
     for device in found:
         index = device["index"]
-        defaults = [kind for kind in ("output", "input") if library.default.device[kind] == index]
+        defaults = [kind for kind in chosen if device in chosen[kind]]
         rows.append(
             (
                 str(index),

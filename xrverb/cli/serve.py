@@ -64,6 +64,9 @@ def serve(
         int | None, _option("[PORT]", f"Serve the control page, on {WEB_PORT}.", min=0, max=65535)
     ] = None,
     device: Device = "cpu",
+    input_device: Annotated[
+        str | None, _option("NAME", "The device for --inputs, if it is not --audio-device.")
+    ] = None,
 ) -> None:
     """Play a scene on a sound device, and follow OSC messages until Ctrl-C.
 
@@ -81,7 +84,17 @@ def serve(
         refuse_overwrite(record, files)
     folder = sounds or (files[0].parent if files else Path())
     options = Options(
-        host, port, allow or (), block, folder, audio_device, inputs, record, duration, device
+        host=host,
+        port=port,
+        allow=allow or (),
+        block_size=block,
+        sounds=folder,
+        audio_device=audio_device,
+        inputs=inputs or int(input_device is not None),
+        record=record,
+        duration_s=duration,
+        device=device,
+        input_device=input_device,
     )
     if web is not None:
         from xrverb.live.web import ControlPage  # first, since its extra may be missing
@@ -93,10 +106,11 @@ def serve(
         if web is not None:
             page = f"\nControl page: {stack.enter_context(ControlPage(server, web)).url}"
         server.start()
-        status = server.status()
+        status, opened = server.status(), server.open_device
         console.say(
             f"ready: OSC on {status.osc_address}, {status.output} to {status.device} "
-            f"at {status.sample_rate} Hz in blocks of {block}. Ctrl-C stops.{page}"
+            f"at {status.sample_rate} Hz in blocks of {block}. "
+            f"{opened.summary() if opened else 'The device has gone.'} Ctrl-C stops.{page}"
         )
         line.follow(server)
     line.clear()

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from xrverb.errors import InputError, reason
-from xrverb.live.device import Wanted, find_device
+from xrverb.live.device import OpenDevice, SoundDevice, find_device
+from xrverb.live.device_choice import Wanted
 from xrverb.live.punctual import audio_priority, calm_interpreter
 from xrverb.live.ring import Ring
 
@@ -71,11 +72,17 @@ class _Host:
     def discard(self, key: Any) -> None:
         self._mixer.cargo.pop(key, None)
 
-    def start(self) -> None:
+    def start(self) -> OpenDevice:
         calm_interpreter()
         with audio_priority():
-            self.device.start(self._mixer.play)
+            opened = self.device.start(self._mixer.play)
         _exit_after(self.device.finished.wait)
+        return opened
+
+    def reopen(self) -> OpenDevice:
+        assert isinstance(self.device, SoundDevice)
+        with audio_priority():
+            return self.device.reopen()
 
     def stop(self) -> None:
         self.device.stop()

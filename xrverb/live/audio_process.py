@@ -12,7 +12,8 @@ from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.live import audio_main
 from xrverb.live.children import start_deaf_to_ctrl_c
-from xrverb.live.device import Wanted
+from xrverb.live.device import OpenDevice
+from xrverb.live.device_choice import Wanted
 from xrverb.live.mixer import Order, Report
 from xrverb.live.ring import Ring
 from xrverb.scene.model import Scene
@@ -45,7 +46,6 @@ class AudioProcess:
         start_deaf_to_ctrl_c(self._process)
         far_end.close()
         self._block_s = wanted.block_frames / wanted.rate
-        self.device_name = ""
 
     @property
     def alive(self) -> bool:
@@ -57,11 +57,15 @@ class AudioProcess:
 
     def prepare(self, scene: Scene, device: str, tickets: int) -> None:
         """Find the sound device and build the renderer, which may have to be compiled."""
-        self.device_name = self._ask(None)
+        self._ask(None)
         self._ask(("prepare", scene, device, tickets), timeout_s=None)
 
-    def start(self) -> None:
-        self._ask(("start",))
+    def start(self) -> OpenDevice:
+        return self._ask(("start",))
+
+    def reopen(self) -> OpenDevice:
+        """Move to the device that would be chosen now. If that fails, the process ends."""
+        return self._ask(("reopen",))
 
     def post(self, batch: list[Order]) -> bool:
         """Orders for one block, from one thread at a time. False if too many are waiting."""

@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_GIL_TURN_S = 0.0002
+_GIL_TURN_S, _WINDOWS_GIL_TURN_S = 0.0002, 0.001
+"""Windows waits in whole milliseconds, so there a shorter turn is 0, and waiting threads spin."""
 _NICENESS = -11
 _AUDIO_PRIORITY, _FEEDER_PRIORITY = 4, 3  # just below PulseAudio's
 _CHECK_S, _FLOODED_SHARE = 0.1, 0.5
@@ -15,7 +16,7 @@ _CHECK_S, _FLOODED_SHARE = 0.1, 0.5
 
 def calm_interpreter() -> None:
     """Call this once all is loaded. No other thread's Python then runs for long at a time."""
-    sys.setswitchinterval(_GIL_TURN_S)
+    sys.setswitchinterval(_WINDOWS_GIL_TURN_S if sys.platform == "win32" else _GIL_TURN_S)
     gc.collect()
     gc.freeze()  # a full collection of all that was imported would take many blocks
 

@@ -1,12 +1,14 @@
 """A recording that is a whole WAV file at every moment, so that it survives a kill."""
 
 import queue
+import re
 import struct
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from xrverb.ambisonics.conventions import AMBIX_COMMENT
 from xrverb.errors import reason
 from xrverb.files.atomic import replacing
 from xrverb.files.audio import MOST_RIFF_BYTES
@@ -18,8 +20,9 @@ class Recorder:
     """Appends float32 frames on a thread of its own. If the disk fails, it says so and stops."""
 
     def __init__(
-        self, path: Path, rate: int, channels: int, comment: str, warn: Callable[[str], None]
+        self, path: Path, rate: int, channels: int, output: str, warn: Callable[[str], None]
     ) -> None:
+        comment = AMBIX_COMMENT if re.fullmatch(r"ambix\d", output) else ""
         self._path, self._rate, self._channels, self._comment = path, rate, channels, comment
         self._warn, self._data_bytes = warn, 0
         self.failed = False

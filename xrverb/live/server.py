@@ -1,7 +1,6 @@
 """The live server: it joins the socket, the control, the audio process and the recording."""
 
 import math
-import re
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -9,11 +8,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from xrverb.ambisonics.conventions import AMBIX_COMMENT
 from xrverb.errors import InputError, reason
 from xrverb.live.audio_process import AudioProcess
 from xrverb.live.control import Control
-from xrverb.live.device import Wanted
+from xrverb.live.default_device import DefaultDeviceWatch
+from xrverb.live.device import OpenDevice
+from xrverb.live.device_choice import Wanted
 from xrverb.live.punctual import calm_interpreter, raise_priority
 from xrverb.live.recorder import Recorder
 from xrverb.live.status import Meters, Status, source_status
@@ -39,6 +39,7 @@ class Options:
     record: Path | None = None
     duration_s: float | None = None
     device: str = "cpu"
+    input_device: str | None = None
 
 
 class Server:
@@ -56,13 +57,18 @@ class Server:
         self._options, self._warn, self._output = options, warn, scene.output
         rate, channels = scene.sample_rate, output_format(scene.output).channels
         self._wanted = Wanted(
-            options.audio_device, rate, options.block_size, channels, options.inputs
+            options.audio_device,
+            rate,
+            options.block_size,
+            channels,
+            options.inputs,
+            options.input_device,
         )
         self._meters = Meters(channels, options.block_size / rate)
         self._frames_left = math.inf if options.duration_s is None else options.duration_s * rate
         self._audio: AudioProcess | None = None
-        self._sounding = ""
-        """The device's name, while there is one."""
+        self.open_device: OpenDevice | None = None
+        """None while there is no device."""
         self._dropouts = self._earlier_dropouts = 0
         self._closing = threading.Event()
         self._pump_lock = threading.Lock()
@@ -84,8 +90,7 @@ class Server:
         calm_interpreter()
         self._start_audio()
         if (path := self._options.record) is not None:
-            comment = AMBIX_COMMENT if re.fullmatch(r"ambix\d", self._output) else ""
-            layout = self._wanted.rate, self._wanted.outputs, comment
+            layout = self._wanted.rate, self._wanted.outputs, self._output
             self.recorder = Recorder(path, *layout, self._warn)
         raise_priority()  # on Linux, of the threads that start next and not of the workers
         self._socket.listen(self._control.receive_all, self._turn_away)
@@ -97,6 +102,7 @@ class Server:
     def status(self) -> Status:
         """Any thread may ask. It never waits for the audio."""
         control, meters, wanted = self._control, self._meters, self._wanted
+        device = self.open_device
         with control.lock:
             stage, setting = control.world.stage, control.world.setting
             return Status(
@@ -110,14 +116,14 @@ class Server:
                     for name, source in stage.sources.items()
                 ],
                 clips=list(control.world.scene_clips),
-                peaks=(meters.peaks * bool(self._sounding)).tolist(),
+                peaks=(meters.peaks * bool(device)).tolist(),
                 limiter_gain=meters.limiter_gain,
                 load=meters.load,
                 dropouts=self._earlier_dropouts + self._dropouts,
                 sample_rate=wanted.rate,
                 block_size=wanted.block_frames,
                 output=self._output,
-                device=self._sounding,
+                device=device.name if device else "",
                 osc_address=self._socket.address,
                 senders=control.senders.recent(),
                 rejected=list(control.senders.rejections),
@@ -139,13 +145,13 @@ class Server:
         with self._pump_lock:
             if self._closing.is_set():
                 return
+            self._defaults = DefaultDeviceWatch(self._wanted)
             self._audio = audio = AudioProcess(self._wanted)
         self._control.attach(audio)
 
     def _start_audio(self) -> None:
         if (audio := self._audio) and not self._closing.is_set():
-            audio.start()
-            self._sounding = audio.device_name
+            self.open_device = audio.start()
 
     def _end_audio(self) -> None:
         self._control.detach()
@@ -172,14 +178,20 @@ class Server:
                 (audio := self._audio) and audio.alive
             ):
                 return
+            if self._defaults.changed():
+                try:
+                    self.open_device = device = audio.reopen()
+                except (InputError, OSError):
+                    return  # replacing the process meets the same fault, and reports it
+                self._warn(f"Now playing to {device.name}. {device.summary()}")
 
     def _replace_audio(self) -> None:
-        self._sounding, wait_s, said = "", _RETRY_S[0], ""
+        self.open_device, wait_s, said = None, _RETRY_S[0], ""
         deadline = threading.Timer(self._frames_left / self._wanted.rate, self.finished.set)
         deadline.daemon, lost_s = True, time.monotonic()
         if self._frames_left < math.inf:
             deadline.start()
-        while not self._sounding:
+        while not self.open_device:
             self._end_audio()
             if self._closing.wait(wait_s):
                 return
@@ -217,7 +229,7 @@ class Server:
         with self._pump_lock:
             self._closing.set()
         try:
-            if (audio := self._audio) and self._sounding:
+            if (audio := self._audio) and self.open_device:
                 with self._control.lock:
                     self._control.world.stage.orders.append(("quit",))
                     self._control.post()

@@ -18,6 +18,7 @@ AUDIO_SUFFIXES = (
     ".opus",
     ".w64",
     ".rf64",
+    ".amb",
 )
 ROOM_SUFFIXES = (".xrroom",)
 HEAD_SUFFIXES = (".xrhead", ".sofa")
