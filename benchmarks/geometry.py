@@ -25,7 +25,6 @@ if __name__ == "__main__":
         "fitted, `hybrid`": room,
         "fitted, `sdn`": room.replace(model="sdn"),
         "fitted, `fdn`": room.replace(model="fdn"),
-        "unfitted, plaster": xrverb.Room(STATED_SIZE),
         "unfitted, absorption 0.28": xrverb.Room(STATED_SIZE, walls=0.28),
     }
     heard = {

@@ -17,7 +17,8 @@ from resource import RUSAGE_SELF, getrusage
 
 import numpy as np
 
-from xrverb.acoustics.measures.decay import T30_DB, decay_time_s, onset_frame, schroeder_integral
+from xrverb.acoustics.measures.decay import T30_DB, decay_time_s, schroeder_integral
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.ambisonics.encoder import encoding_filters, filter_blocks
 from xrverb.fit.papers import targets
@@ -77,8 +78,10 @@ def compared(recorded, model):
     from xrverb.nn import DecayReliefLoss, EchoDensityLoss
 
     seconds = targets.reverberation_time_s(recorded, RATE)
-    wanted, norm = targets.cut(recorded, onset_frame(recorded[0]), seconds, RATE)
-    got = np.pad(model[:, onset_frame(model[0]) :], ((0, 0), (0, len(wanted)))).T[: len(wanted)]
+    wanted, norm = targets.cut(recorded, onset_frame(recorded[0], RATE), seconds, RATE)
+    got = np.pad(model[:, onset_frame(model[0], RATE) :], ((0, 0), (0, len(wanted)))).T[
+        : len(wanted)
+    ]
     ours, theirs = (np.array([measures(x) for x in each.T]) for each in (got, wanted))
     misses = ours[0] - theirs[0] if len(ours) == 1 else np.abs(ours - theirs).mean(0)
     wanted, got = torch.tensor(wanted), torch.tensor(got / norm)

@@ -190,6 +190,37 @@ def test_a_click_before_the_direct_sound_is_not_the_onset_at_another_rate(read):
     np.testing.assert_allclose(read(early).at_rate(96_000).aligned(), clean, atol=1e-5)
 
 
+@pytest.mark.parametrize("ahead_s", [[0.025], [0.1], [0.28], [0.05, 0.15]])
+@pytest.mark.parametrize("pulse", [[0.16], [0.45], 0.1 * np.cos(np.arange(200.0) ** 2)])
+def test_spikes_shortly_before_the_direct_sound_are_left_out_with_a_warning(read, ahead_s, pulse):
+    early = np.pad(ROOM[0], (RATE // 2, 0))
+    for seconds in ahead_s:
+        early[int((0.51 - seconds) * RATE) :][: len(pulse)] += pulse
+    with pytest.warns(InputWarning, match="click or a pre-echo"):
+        recording = read(early)
+    np.testing.assert_allclose(recording.aligned(), read(ROOM[0]).aligned(), atol=1e-6)
+
+
+def test_a_faint_copy_of_the_room_ahead_of_it_is_not_the_onset(read):
+    late = np.pad(ROOM[0], (RATE // 5, 0))
+    with pytest.warns(InputWarning, match="pre-echo 100 ms"):
+        assert read(late + 0.15 * np.roll(late, -RATE // 10)).onset_frame == int(0.21 * RATE)
+
+
+@pytest.mark.parametrize(("ahead_s", "size"), [(0.008, 0.16), (0.1, 0.9)])
+def test_a_spike_that_might_be_the_direct_sound_gets_a_warning(read, ahead_s, size):
+    early = np.pad(ROOM[0], (RATE // 5, 0))
+    early[int((0.21 - ahead_s) * RATE)] = size
+    with pytest.warns(InputWarning, match=f"lone peak {1000 * ahead_s:.0f} ms"):
+        read(early)
+
+
+def test_loud_noise_before_the_direct_sound_is_not_the_onset(read):
+    noisy = np.pad(ROOM[0], (RATE // 5, 0))
+    with pytest.warns(InputWarning, match="decay range"):
+        assert read(noisy + 0.2 * NOISE[: len(noisy)]).onset_frame == int(0.21 * RATE)
+
+
 def test_a_dead_channel_of_unknown_direction_is_replaced(read):
     with pytest.warns(InputWarning, match="no sound on channel 1.*dead capsule"):
         recording = read(ROOM * [[0], [1], [1], [1]], "none")

@@ -67,3 +67,12 @@ def test_the_page_holds_every_part_and_loads_nothing(tmp_path):
     assert np.linalg.norm(real[:, 0]) > 1.1 * np.linalg.norm(
         real[:, 1]
     )  # the source is on the left
+
+
+@pytest.mark.parametrize("noise_db", [-22, -30])
+def test_a_recording_with_little_range_gets_no_good_verdict_even_against_itself(noise_db):
+    noisy = Recording.of(diffuse_room(drr_db=-9, noise_db=noise_db, rate=RATE), RATE, False)
+    text, tone = verdict(compare(noisy, noisy))
+    assert tone == "fair"
+    assert text.startswith("Uncertain fit: 100%")
+    assert re.search(r"Only \d+ of 3\d could be judged", text)

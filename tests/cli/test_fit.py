@@ -165,3 +165,28 @@ def test_a_terminal_shows_progress_and_ctrl_c_saves_the_best_so_far(hall):
     assert process.returncode == 130
     assert b"best fit so far" in said
     assert xrverb.load_room("a.xrroom").decay_times_s()[4] == pytest.approx(0.3, rel=0.1)
+
+
+@pytest.mark.parametrize("recipe", ["default", "analytic", "paper-fdn"])
+def test_a_decay_that_is_lost_in_rounding_is_refused_with_the_remedy(cli, data, tmp_path, recipe):
+    quiet = data / "rooms" / "foa_s3a_vislab_too_quiet_16bit.wav"
+    outcome = cli("fit", quiet, "--array", "fuma", "--recipe", recipe, "-o", tmp_path / "a.xrroom")
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert "Record louder" in outcome.err
+
+
+@pytest.mark.parametrize(("drr_db", "noise_db"), [(25, 0), (12, -10), (-6, -22)])
+def test_a_decay_that_barely_clears_its_noise_gives_a_room(cli, hall, drr_db, noise_db):
+    saved(hall, diffuse_room(0.3, 1, drr_db, noise_db, rate=RATE), RATE, "PCM_16")
+    outcome = cli("fit", hall, "--array", "ambix", "--steps", 3, "-o", "a.xrroom")
+    assert outcome.code == 0
+    assert "number" not in outcome.err
+    assert "Good" not in outcome.out
+
+
+def test_a_room_that_fails_its_own_checks_is_refused_in_plain_words(cli, hall, monkeypatch):
+    monkeypatch.setattr("xrverb.fit.calibration.usual_volume_m3", lambda _: 1e-90)
+    monkeypatch.setattr("xrverb.fit.calibration._LEAST_PROMINENCE", np.inf)
+    outcome = cli("fit", hall, *QUICK, "-o", "a.xrroom")
+    assert "hall.wav gave no usable room" in outcome.err
+    assert "colour_db" not in outcome.err

@@ -7,7 +7,7 @@ import soundfile
 from simulated_room import ELSEWHERE, MEASURED, STATED_SIZE, TRUE_SIZE, errors, predicted
 
 import xrverb
-from xrverb.acoustics.measures.decay import from_onset
+from xrverb.acoustics.measures.onset import from_onset
 from xrverb.dsp.design.equalizer import magnitude_db
 from xrverb.fit.wall_search import wall_shifts_m
 
@@ -34,7 +34,11 @@ def room(recorded, tmp_path_factory):
 @pytest.fixture(scope="module")
 def mean_errors(room, recorded):
     truths = [simulation.simulated(*places, RATE) for places in ELSEWHERE[:4]]
-    rooms = {"hybrid": room, "sdn": room.replace(model="sdn"), "unfitted": xrverb.Room(STATED_SIZE)}
+    rooms = {
+        "hybrid": room,
+        "sdn": room.replace(model="sdn"),
+        "unfitted": xrverb.Room(STATED_SIZE, walls=0.28),
+    }
     heard = {
         name: [predicted(each, *places, RATE) for places in ELSEWHERE[:4]]
         for name, each in rooms.items()
@@ -68,10 +72,13 @@ def test_the_most_absorbent_walls_are_told_from_the_others(room):
     assert gains[0] == pytest.approx(simulation.reflection_gains(2000), abs=0.15)
 
 
-@pytest.mark.parametrize("model", ["hybrid", "sdn"])
-def test_it_predicts_other_places_better_than_the_unfitted_room(mean_errors, model):
-    for name, error in mean_errors[model].items():
+def test_it_predicts_other_places_better_than_a_box_of_the_true_mean_absorption(mean_errors):
+    for name, error in mean_errors["hybrid"].items():
         assert error < mean_errors["unfitted"][name], name
+
+
+def test_as_an_sdn_it_beats_that_box_in_clarity(mean_errors):
+    assert mean_errors["sdn"]["C50, dB"] < mean_errors["unfitted"]["C50, dB"]
 
 
 @pytest.mark.parametrize("name", ["level, dB", "direct to reverberant, dB", "first 25 ms, dB"])

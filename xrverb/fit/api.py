@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from xrverb.acoustics.recordings.reader import read_recording
+from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.compiler.torch_device import torch_device
 from xrverb.errors import InputError, InputWarning
-from xrverb.fit.placement import checked_placement
+from xrverb.fit.placement import Placement, checked_placement
 from xrverb.fit.recipe import Recipe, load_recipe
 from xrverb.fit.trainer import Trainer
+from xrverb.rooms.fitted.checks import InvalidRoomError
 from xrverb.rooms.room import Room
 
 
@@ -35,11 +39,25 @@ def fit_room(
         raise InputError(f"fit_room takes the path of a file, not a {type(recording).__name__}.")
     method, placement = load_recipe(recipe, steps), checked_placement(size, source, mic)
     trainer = trainer_for(method, device)
-    measured = read_recording(Path(recording), None if array is None else str(array))
-    room = method.fit(measured, placement, trainer)
+    measured = read_recording(Path(recording), None if array is None else str(array), to_fit=True)
+    room = fitted_room(method, measured, placement, trainer)
     if trainer.interrupted:
         warnings.warn("The fit was stopped, so this is its best so far.", InputWarning, 2)
     return room
+
+
+def fitted_room(
+    recipe: Recipe, recording: Recording, placement: Placement | None, trainer: Trainer
+) -> Room:
+    """The recipe's room. One that fails a room's own checks is refused in the user's terms."""
+    try:
+        return recipe.fit(recording, placement, trainer)
+    except (InvalidRoomError, np.linalg.LinAlgError) as error:
+        raise InputError(
+            f"{recording.name} gave no usable room: too little of its decay stands above the "
+            "noise. Record louder, with a longer sweep and in 24 bits. `xrverb analyze` shows "
+            "the decay range in each octave."
+        ) from error
 
 
 def trainer_for(recipe: Recipe, device: str) -> Trainer:

@@ -23,7 +23,13 @@ from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.errors import InputWarning
 from xrverb.rooms.fitted.fdn import FittedFdn
-from xrverb.rooms.fitted.reverb import BANDS_HZ, MIDDLE_BANDS, FittedReverb, Position
+from xrverb.rooms.fitted.reverb import (
+    BANDS_HZ,
+    MIDDLE_BANDS,
+    FittedReverb,
+    Position,
+    usual_volume_m3,
+)
 
 _LOWEST_DIRECT_HZ = 500.0
 """Below it, the direct sound is too short to be told from the first reflections."""
@@ -58,7 +64,7 @@ def calibrated(
     tail_s = (decays > 1e-6 * decays[:, :1]).sum(1).max() / rate
 
     middle_s = float(times_s[MIDDLE_BANDS].mean())
-    volume_m3 = float(np.prod(size_m)) if size_m else _usual_volume_m3(middle_s)
+    volume_m3 = float(np.prod(size_m)) if size_m else usual_volume_m3(middle_s)
     # Diffuse-field theory: reverberant over direct energy at 1 m is 16 pi / A, with Sabine's A.
     # The top of a decay holds its energy, whatever rings on below.
     first_s = _extended(np.array([decay_time_s(decay, rate, -3, -18) for decay in decays]))
@@ -79,11 +85,6 @@ def calibrated(
         reverb = replace(reverb, colour_db=colour_db)
         decays = _band_decays(reverb, bands, seconds / 2)
     return replace(reverb, distance_m=distance_m, decay_times_s=times_s[1:], tail_s=float(tail_s))
-
-
-def _usual_volume_m3(decay_time_s: float) -> float:
-    """A rule of thumb through a living room (0.4 s, 80 m3) and a church (2 s, 3500 m3)."""
-    return 700 * max(decay_time_s, 0.2) ** 2.35
 
 
 def _extended(values: Array) -> Array:
@@ -149,4 +150,5 @@ def _prominence(parts: Array, rate: int, decay_time_s: float) -> float:
 
 def _energies(powers: Array, rate: int) -> tuple[float, float]:
     """Of the direct sound and of the rest without its noise, from their squares (2, frames)."""
-    return powers[0].sum(), energy_decay(powers[1], decay_range(powers[1], rate))[0]
+    rest = energy_decay(powers[1], decay_range(powers[1], rate))[0]
+    return powers[0].sum(), max(rest, 1e-4 * powers[0].sum())

@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from xrverb.acoustics.measures.bands import band_sos
-from xrverb.acoustics.measures.decay import LEAD_S, onset_frame
+from xrverb.acoustics.measures.decay import LEAD_S
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.design.equalizer import equalizer_sos
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S
@@ -99,7 +100,7 @@ class _WallFit(nn.Module):
         self.measures = RoomMeasureLoss(samples[None], bank, self.frames, compiled)
         with torch.no_grad():
             direct = self.network.parts(torch.ones(1, 1), len(early), recursive=False)[0]
-        self.start = onset_frame(direct[:, 0].numpy()) - int(LEAD_S * rate)
+        self.start = onset_frame(direct[:, 0].numpy(), rate) - int(LEAD_S * rate)
 
     def forward(self) -> dict[str, Tensor]:
         network, frames = self.network, max(self.start + self.frames, len(self.echoes))

@@ -11,7 +11,7 @@ from xrverb.acoustics.reports.report import write_report
 from xrverb.acoustics.reports.verdict import verdict
 from xrverb.files.atomic import check_report, refuse_overwrite
 from xrverb.files.places import existing_file
-from xrverb.fit.api import trainer_for
+from xrverb.fit.api import fitted_room, trainer_for
 from xrverb.fit.placement import Placement
 from xrverb.fit.recipe import load_recipe, recipe_file
 from xrverb.fit.trainer import Advance
@@ -48,8 +48,8 @@ def fit_file(
         check_report(report, [*inputs, target])
     trainer = trainer_for(method, device)
     trainer.advance = advance
-    recording = read_recording(source, array)
-    room = method.fit(recording, placement, trainer)
+    recording = read_recording(source, array, to_fit=True)
+    room = fitted_room(method, recording, placement, trainer)
     room.save(target)
     written = f"{target} ({target.stat().st_size / 1000:.0f} kB)"
     if trainer.interrupted:

@@ -18,15 +18,19 @@ def design_room(room: Room | None, sample_rate: int, order: int, air_absorption:
     """`order` is the Ambisonic order of the renderer's bus."""
     if room is None:
         return RoomPlan()
+    size_m = None if room.size is None else np.array(room.size)
     walls = None if room.size is None or room.model == "fdn" else _walls(room, sample_rate)
     if walls is not None and room.model == "sdn":
         tail_s = shoebox.sdn_decay_s(walls.size_m, _loss_db(walls, sample_rate), air_absorption)
-        return RoomPlan(walls, recursive=True, tail_s=tail_s)
+        return RoomPlan(walls, recursive=True, tail_s=tail_s, size_m=size_m)
     if room.reverb is not None:
         network = room.reverb.network(sample_rate, order, walls)
-        return RoomPlan(walls, network=network, tail_s=room.reverb.tail_s)
+        reach_m = room.reverb.reach_m if size_m is None else np.inf
+        tail_s = room.reverb.tail_s
+        return RoomPlan(walls, network=network, tail_s=tail_s, size_m=size_m, reach_m=reach_m)
     tail_s = float(room.decay_times_s(air_absorption).max())
-    return RoomPlan(walls, network=_tail(room, sample_rate, order, air_absorption), tail_s=tail_s)
+    tail = _tail(room, sample_rate, order, air_absorption)
+    return RoomPlan(walls, network=tail, tail_s=tail_s, size_m=size_m)
 
 
 def _walls(room: Room, rate: int) -> Walls:

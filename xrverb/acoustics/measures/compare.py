@@ -47,6 +47,7 @@ class Comparison:
     """Errors of a model. Those of direction are None where directions are unknown."""
 
     errors_jnd: dict[tuple[int, str, float], float]  # (channel, measure, band in Hz): signed
+    hidden_by_noise: int  # how many more there would be, had the recording enough decay range
     spectrum_error_db: float  # mean over third octaves; NaN if noise hides them all
     decay_error_db: float  # the same, over the first 30 dB of each energy decay
     echo_density_error: float
@@ -67,7 +68,7 @@ class Comparison:
 
     def figures(self) -> dict[str, float]:
         """Every single-number figure that could be measured, by name."""
-        names = ["within_jnd", "worst_jnd", *(field.name for field in fields(self)[1:])]
+        names = ["within_jnd", "worst_jnd", *(field.name for field in fields(self)[2:])]
         values = {name: getattr(self, name) for name in names}
         return {name: x for name, x in values.items() if x is not None and np.isfinite(x)}
 
@@ -101,23 +102,28 @@ def compare(recording: Recording, model: Recording, between: bool = False) -> Co
     """
     real, made = paired(recording, model)
     rate, directional = recording.rate, recording.ambisonic and model.ambisonic
-    errors_jnd = {
-        (channel, name, hz): error
-        for channel in range(1 if directional else len(real))
-        for hz in np.multiply(octave_centres_hz(rate), 2**-0.25 if between else 1).tolist()
-        for name, error in _band_errors_jnd(real[channel], made[channel], rate, hz).items()
-    }
+    errors_jnd: dict[tuple[int, str, float], float] = {}
+    hidden = 0
+    for channel in range(1 if directional else len(real)):
+        for hz in np.multiply(octave_centres_hz(rate), 2**-0.25 if between else 1).tolist():
+            errors, unjudged = _band_errors_jnd(real[channel], made[channel], rate, hz)
+            errors_jnd |= {(channel, name, hz): error for name, error in errors.items()}
+            hidden += unjudged
     if not errors_jnd:
         raise InputError(f"{recording.name} has no band that stands above its noise.")
     return Comparison(
         errors_jnd,
+        hidden,
         *_third_octave_errors_db(real[0], made[0], rate, 2 ** (-1 / 6) if between else 1),
         *_texture_errors(real[0], made[0], rate),
         *(_spatial_errors(real[:4], made[:4], recording) if directional else ()),
     )
 
 
-def _band_errors_jnd(real: Array, made: Array, rate: int, centre_hz: float) -> dict[str, float]:
+def _band_errors_jnd(
+    real: Array, made: Array, rate: int, centre_hz: float
+) -> tuple[dict[str, float], int]:
+    """The errors by measure, and how many measures the noise hides."""
     powers = split_bands(np.stack([real, made]), rate, [centre_hz])[0] ** 2
     usable = decay_range(powers[0], rate)
     wanted, got = (band_measures(power, rate, usable) for power in powers)
@@ -131,7 +137,8 @@ def _band_errors_jnd(real: Array, made: Array, rate: int, centre_hz: float) -> d
     for name in (name for name in JND if name in judged):
         step = JND[name] * (wanted[name] if name in _RELATIVE else 1)
         errors[name] = float(np.nan_to_num((got[name] - wanted[name]) / step, nan=MISSING_JND))
-    return {name: min(max(error, -MISSING_JND), MISSING_JND) for name, error in errors.items()}
+    hidden = sum(usable.range_db < NEEDED_RANGE_DB[name] for name in JND if name != "t30_s")
+    return {name: min(max(x, -MISSING_JND), MISSING_JND) for name, x in errors.items()}, hidden
 
 
 def _third_octave_errors_db(

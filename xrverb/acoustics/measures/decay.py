@@ -1,4 +1,4 @@
-"""Where a response starts, where it meets its noise, and how it decays in between."""
+"""Where a response meets its noise, and how it decays until then."""
 
 from dataclasses import dataclass
 
@@ -43,18 +43,6 @@ def block_power(samples: Array, width: int) -> Array:
 def schroeder_integral(energies: Array) -> Array:
     """Schroeder's backward sums along the last axis."""
     return energies[..., ::-1].cumsum(-1)[..., ::-1]
-
-
-def onset_frame(samples: Array) -> int:
-    """The first frame of (frames,) that comes within 20 dB of the peak (ISO 3382-1, A.3.4)."""
-    size = np.abs(samples)
-    return int(np.argmax(size >= size.max() / 10))
-
-
-def from_onset(samples: Array, rate: int, onset: int | None = None) -> Array:
-    """(channels, frames) cut or padded so that the first channel's onset lies at LEAD_S."""
-    first = (onset_frame(samples[0]) if onset is None else onset) - int(LEAD_S * rate)
-    return samples[:, first:] if first >= 0 else np.pad(samples, ((0, 0), (-first, 0)))
 
 
 def decay_range(power: Array, rate: int) -> DecayRange:

@@ -7,7 +7,8 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from xrverb.acoustics.measures.bands import band_pass
-from xrverb.acoustics.measures.decay import decibels, onset_frame
+from xrverb.acoustics.measures.decay import decibels
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.ambisonics.arrays import Build, MicrophoneArray
 from xrverb.ambisonics.encoder import encoding_filters
 from xrverb.ambisonics.harmonics import spiral_directions
@@ -118,7 +119,7 @@ def _working_capsules(samples: Array, rate: int, array: MicrophoneArray, name: s
 def _likeliest_build(samples: Array, rate: int, array: MicrophoneArray) -> Build:
     """The build under which the first arrival looks most like one plane wave."""
     half = int(0.0025 * rate)
-    onset = onset_frame(np.abs(samples).max(axis=0))
+    onset = onset_frame(np.abs(samples).max(axis=0), rate)
     arrival = np.pad(samples, ((0, 0), (half, half)))[:, onset : onset + 2 * half]
     hz = np.fft.rfftfreq(2 * half, 1 / rate)
     telling = (hz > 0) & (hz < frequency_at_kr_hz(array, 4))

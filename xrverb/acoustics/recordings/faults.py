@@ -10,6 +10,7 @@ import numpy as np
 
 from xrverb.acoustics.measures.bands import band_pass, octave_centres_hz, split_bands
 from xrverb.acoustics.measures.decay import LEAD_S, block_power, decay_range, decibels, moving_mean
+from xrverb.acoustics.measures.onset import Onset
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
 
@@ -18,6 +19,7 @@ SILENT = "is silent. Check the input that was recorded, and the export."
 _BLOCK_S = 0.05
 _SHORTEST_ROOM_S = 0.03
 _SCANT_RANGE_DB = 40.0
+_LEAST_FITTED_RANGE_DB = 20.0
 
 
 def warn_of(path: Path, doubt: str | None) -> None:
@@ -122,18 +124,50 @@ def clipping(samples: Array) -> str | None:
     )
 
 
+def doubtful_onset(onset: Onset, rate: int) -> str | None:
+    if onset.rival_frame is not None:
+        return (
+            f"has a lone peak {(onset.rival_frame - onset.frame) / rate * 1000:.0f} ms before "
+            "the rest of its sound, and that peak is taken for the direct sound. If it is a "
+            "click or crosstalk, cut it off, or clarity and distance will be wrong."
+        )
+    if onset.click_frame is not None:
+        return (
+            f"has a click or a pre-echo {(onset.frame - onset.click_frame) / rate * 1000:.0f} ms "
+            "before the direct sound. It is left out."
+        )
+    return None
+
+
 def scant_range(aligned: Array, rate: int) -> str | None:
     """Whether too little of the decay of (frames,) can be seen, in the typical octave."""
-    bands = split_bands(aligned, rate, octave_centres_hz(rate))
-    range_db = np.median([decay_range(band**2, rate).range_db for band in bands])
+    range_db, cause = _range_and_cause(aligned, rate)
     if range_db >= _SCANT_RANGE_DB:
         return None
+    return (
+        f"has only {range_db:.0f} dB of decay range, so its decay times are uncertain: {cause}, "
+        "for 45 dB or more."
+    )
+
+
+def no_decay_to_fit(aligned: Array, rate: int) -> str | None:
+    """Whether the typical octave of (frames,) shows too little decay for any measure."""
+    range_db, cause = _range_and_cause(aligned, rate)
+    if range_db >= _LEAST_FITTED_RANGE_DB:
+        return None
+    return (
+        f"has only {range_db:.0f} dB of decay range, and a fit needs "
+        f"{_LEAST_FITTED_RANGE_DB:.0f}: {cause}, for 45 dB or more."
+    )
+
+
+def _range_and_cause(aligned: Array, rate: int) -> tuple[float, str]:
+    bands = split_bands(aligned, rate, octave_centres_hz(rate))
+    range_db = max(float(np.median([decay_range(band**2, rate).range_db for band in bands])), 0)
     fifths = block_power(bands, len(aligned) // 5)
     if np.median(decibels(fifths[:, 3]) - decibels(fifths[:, 4])) > range_db / 10:
-        cause = "the file ends before the room has died away. Export a longer response"
-    else:
-        cause = "the rest is lost in background noise. Use a longer or louder sweep"
-    return (
-        f"has only {max(range_db, 0):.0f} dB of decay range, so its decay times are uncertain: "
-        f"{cause}, for 45 dB or more."
+        return range_db, "the file ends before the room has died away. Export a longer response"
+    return range_db, (
+        "the rest is lost in background noise or rounding. Record louder, with a longer sweep "
+        "and in 24 bits"
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from xrverb.acoustics.measures.decay import from_onset
+from xrverb.acoustics.measures.onset import find_onset, from_onset, onset_frame
 from xrverb.acoustics.measures.spatial import spatial_band_below
 from xrverb.acoustics.recordings import faults, tidy
 from xrverb.acoustics.recordings.capsules import (
@@ -68,6 +68,7 @@ def read_recording(
     array: str | Path | None = None,
     *,
     needs_room: bool = True,
+    to_fit: bool = False,
     metadata_first: bool = False,
 ) -> Recording:
     """Read a response. `array` is a convention, a preset, a CSV of capsules, or "none".
@@ -75,11 +76,12 @@ def read_recording(
     What cannot be used raises InputError, and what is doubtful gives an InputWarning. DC offset,
     padding, a faded end and inverted polarity are taken out. With `needs_room` false, an anechoic
     response is accepted. With `metadata_first`, `array` serves only if the file states nothing.
+    With `to_fit`, one whose decay is hidden by noise is refused.
     """
     path = existing_file(path)
     stored, rate, stated, true_to_hz = read_response_file(path)
     samples = _response_in(path, stored, rate)
-    onset = tidy.first_arrival(_first_live(samples, rate), rate)
+    onset = onset_frame(_first_live(samples, rate), rate)
     evidence = ChannelEvidence(from_onset(samples, rate, onset), rate)
     layout = chosen_layout(path, None if stated and metadata_first else array, stated, evidence)
     warn_of(path, faults.clipping(stored))
@@ -95,6 +97,8 @@ def read_recording(
     anechoic = faults.no_reverberation(recording.aligned()[0], rate)
     if anechoic and needs_room:
         raise InputError(f"{path} {anechoic}")
+    if to_fit and (hidden := faults.no_decay_to_fit(recording.aligned()[0], rate)):
+        raise InputError(f"{path} {hidden}")
     warn_of(path, anechoic or faults.scant_range(recording.aligned()[0], rate))
     return recording.at_rate(min(max(rate, LOWEST_RATE_HZ), HIGHEST_RATE_HZ))
 
@@ -163,4 +167,6 @@ def _from_channels(path: Path, samples: Array, rate: int) -> Recording:
 
 
 def _recording(path: Path, samples: Array, rate: int, ambisonic: bool) -> Recording:
-    return Recording(samples, rate, ambisonic, tidy.first_arrival(samples[0], rate), name=path.name)
+    onset = find_onset(samples[0], rate)
+    warn_of(path, faults.doubtful_onset(onset, rate))
+    return Recording(samples, rate, ambisonic, onset.frame, name=path.name)

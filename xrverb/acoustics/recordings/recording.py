@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xrverb.acoustics.measures.decay import from_onset, onset_frame
+from xrverb.acoustics.measures.onset import from_onset, onset_frame
 from xrverb.acoustics.measures.spatial import SPATIAL_BAND_HZ
 from xrverb.acoustics.recordings.capsules import Capsules
 from xrverb.ambisonics.conventions import order_of
@@ -26,7 +26,7 @@ class Recording:
     @classmethod
     def of(cls, samples: Array, rate: int, ambisonic: bool, name: str = "model") -> "Recording":
         """Wrap (channels, frames) that need no checking, such as a model's response."""
-        return cls(samples.astype(float), rate, ambisonic, onset_frame(samples[0]), name=name)
+        return cls(samples.astype(float), rate, ambisonic, onset_frame(samples[0], rate), name=name)
 
     def aligned(self) -> Array:
         """The samples with the onset at decay.LEAD_S, as every measure takes them."""
@@ -41,8 +41,7 @@ class Recording:
         # The lead keeps the resampler's ringing before a direct sound that starts at once.
         padded = np.pad(self.samples, ((0, 0), (self.rate // 50, 0)))
         samples = soxr.resample(padded.T, self.rate, rate).T * self.rate / rate
-        earliest = self.onset_frame * rate // self.rate  # a click before this was passed over
-        onset = earliest + onset_frame(samples[0, earliest:])
+        onset = round((self.onset_frame + self.rate // 50) * rate / self.rate)
         return replace(self, samples=samples, rate=rate, onset_frame=onset, capsules=None)
 
     @property

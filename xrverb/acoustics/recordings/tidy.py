@@ -3,12 +3,12 @@
 import numpy as np
 
 from xrverb.acoustics.measures.bands import band_pass
-from xrverb.acoustics.measures.decay import block_power, decibels, onset_frame
+from xrverb.acoustics.measures.decay import block_power, decibels
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.dsp.units import Array
 
 _LONGEST_S = 60.0  # kept after the onset
 _LONGEST_LEAD_S = 0.5  # kept before it: the travel time of 170 m
-_LONGEST_RISE_S = 0.3  # from the onset to the peak
 _FADE_BLOCKS = 100
 _FLOOR_BLOCKS = 15
 _DEEPEST_RESTORED = 0.1  # of a fade's gain
@@ -35,21 +35,12 @@ def _offset(channel: Array, first: int, end: int) -> float:
     return float(np.median(channel[(first + end) // 2 : end]))
 
 
-def first_arrival(channel: Array, rate: int) -> int:
-    """The onset of (frames,), looked for only shortly before its peak.
-
-    A sweep's distortion products, and clicks, lie further ahead.
-    """
-    earliest = max(int(np.abs(channel).argmax() - _LONGEST_RISE_S * rate), 0)
-    return earliest + onset_frame(channel[earliest:])
-
-
 def useful_part(samples: Array, reference: Array, rate: int) -> Array:
     """(channels, frames) without a long silence before them, or zeros and a fade after them.
 
     `reference` is the channel by which that is judged.
     """
-    onset = first_arrival(reference, rate)
+    onset = onset_frame(reference, rate)
     first = max(onset - int(_LONGEST_LEAD_S * rate), 0)
     end = min(int(np.flatnonzero(reference)[-1]) + 1, onset + int(_LONGEST_S * rate))
     fade = np.concatenate([np.ones(onset - first), _fade_gains(reference[onset:end], rate)])

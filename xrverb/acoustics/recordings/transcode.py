@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrverb.acoustics.measures.decay import from_onset, onset_frame
+from xrverb.acoustics.measures.onset import from_onset, onset_frame
 from xrverb.acoustics.recordings.capsules import design_encoder
 from xrverb.acoustics.recordings.faults import SILENT, refuse_non_finite, warn_of
 from xrverb.acoustics.recordings.identify import ChannelEvidence
@@ -46,7 +46,7 @@ def encode_file(
     """
     source = _source(path)
     sample = _loudest_stretch(path, source)
-    onset = onset_frame(np.abs(sample).max(axis=0))
+    onset = onset_frame(np.abs(sample).max(axis=0), source.rate)
     evidence = ChannelEvidence(from_onset(sample, source.rate, onset), source.rate)
     layout = chosen_layout(path, array, source.stated, evidence)
     if isinstance(layout, MicrophoneArray):

@@ -10,6 +10,9 @@ _ADVICE = (
     "Check --array and any warnings, then try the default recipe or more --steps. "
     "--report shows where the model differs."
 )
+_MOST_HIDDEN = 0.15
+"""The share of band measures that noise may hide from a good verdict. Without any decay time it
+is a sixth."""
 
 
 class Verdict(NamedTuple):
@@ -23,11 +26,20 @@ def verdict(comparison: Comparison, subject: str = "fit") -> Verdict:
     tones: list[Tone] = ["poor", "fair", "good"]
     tone = next(tone for tone in tones if any(cell.tone == tone for cell in cells.values()))
     within = cells.pop(tables.FIGURES["within_jnd"])
+    judged, hidden = len(comparison.errors_jnd), comparison.hidden_by_noise
+    uncertain = hidden > _MOST_HIDDEN * (judged + hidden)
+    word = "Uncertain" if uncertain and tone != "poor" else tone.capitalize()
     lines = [
-        f"{tone.capitalize()} {subject}: {within.text} of {len(comparison.errors_jnd)} band "
+        f"{word} {subject}: {within.text} of {judged} band "
         "measures are within one just-noticeable difference (JND).",
         _largest_error(comparison),
     ]
+    if uncertain:
+        tone = "poor" if tone == "poor" else "fair"
+        lines.append(
+            f"Only {judged} of {judged + hidden} could be judged, since the recording has too "
+            "little decay range for the rest. Record louder or for longer."
+        )
     weak = [
         f"{x.measure.label.lower()} {cell.text}" for x, cell in cells.items() if cell.tone != "good"
     ]

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.recording import Recording
-from xrverb.acoustics.recordings.tidy import first_arrival
 from xrverb.fit.losses.published import DecayCurveLoss, EchoDensityLoss
 from xrverb.fit.papers import targets
 from xrverb.fit.papers.plain_fdn import PlainFdn, random_delays_frames
@@ -38,7 +38,7 @@ class FdnFit(nn.Module):
         samples = targets.resampled(recording.samples[:1], recording.rate, rate)
         time_s = targets.reverberation_time_s(samples, rate)
         (peak_frame,), _ = targets.direct_peaks(samples, rate)
-        onset, first = first_arrival(samples[0], rate), round(peak_frame)
+        onset, first = onset_frame(samples[0], rate), round(peak_frame)
         # The network's direct sound is one frame, so that frame takes the energy of the rise.
         samples[0, first] = np.linalg.norm(samples[0, min(onset, first) : first + 1])
         self.target, self.norm = targets.cut(samples, first, time_s, rate)

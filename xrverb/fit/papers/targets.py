@@ -12,8 +12,8 @@ from xrverb.acoustics.measures.decay import (
     energy_decay,
 )
 from xrverb.acoustics.measures.iso3382 import DIRECT_S
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.recording import Recording
-from xrverb.acoustics.recordings.tidy import first_arrival
 from xrverb.dsp.units import Array
 
 _OVERSAMPLING = 16
@@ -31,7 +31,7 @@ def reverberation_time_s(samples: Array, rate: int) -> float:
     """The longest T30 among (channels, frames), or as much of that range as each one has."""
     times_s = []
     for channel in samples:
-        power = np.trim_zeros(channel[first_arrival(channel, rate) :] ** 2, "b")
+        power = np.trim_zeros(channel[onset_frame(channel, rate) :] ** 2, "b")
         power = power[: len(power) - rate // 10]  # the silence that `resampled` added
         times_s.append(decay_time_s(energy_decay(power, decay_range(power, rate)), rate, *T30_DB))
     return float(np.clip(np.nan_to_num(times_s).max(), *_TIMES_S))
@@ -51,7 +51,7 @@ def direct_peaks(samples: Array, rate: int) -> tuple[Array, Array]:
 
     frames, sizes = [], []
     for channel in samples:
-        first = max(first_arrival(channel, rate) - round(LEAD_S * rate), 0)
+        first = max(onset_frame(channel, rate) - round(LEAD_S * rate), 0)
         part = channel[first : first + round((LEAD_S + DIRECT_S) * rate)]
         fine = np.abs(resample_poly(part, _OVERSAMPLING, 1))
         # A floor reflection can be the larger of the two.

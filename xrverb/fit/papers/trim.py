@@ -11,7 +11,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from xrverb.acoustics.measures.decay import onset_frame
+from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.dsp.units import Array
 from xrverb.fit.tensors import schroeder_integral
 
@@ -44,7 +44,8 @@ class Trim(nn.Module):
         periods, lead = (math.ceil(x * common / target_rate) for x in (len(target), 128))
         self.frames, self.lead = periods * rate // common, lead * rate // common
         self.size, self.start = (x * target_rate // common for x in (periods + 2 * lead, lead))
-        wanted, direct = _decay_curve(torch.tensor(target[:, 0])).float(), onset_frame(target[:, 0])
+        wanted = _decay_curve(torch.tensor(target[:, 0])).float()
+        direct = onset_frame(target[:, 0], target_rate)
         weights = wanted**0.25 / (8 + torch.arange(len(wanted)))
         at_50, at_80 = (min(direct + round(s * target_rate), len(wanted) - 1) for s in (0.05, 0.08))
         weights /= 2 * weights.sum()

@@ -7,8 +7,7 @@ import numpy as np
 from xrverb.dsp.design.equalizer import Equalizers, peak_db
 from xrverb.dsp.design.fdn import MOST_FEEDS, Fdn
 from xrverb.dsp.units import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Array
-from xrverb.errors import InputError
-from xrverb.rooms.fitted.checks import check_range
+from xrverb.rooms.fitted.checks import InvalidRoomError, check_range
 
 LONGEST_DECAY_S = 100.0
 """No line may ring for longer, at any frequency."""
@@ -62,15 +61,15 @@ class FittedFdn:
 
     def __post_init__(self) -> None:
         if not LOWEST_RATE_HZ <= self.sample_rate <= HIGHEST_RATE_HZ:
-            raise InputError(f"a sample rate of {self.sample_rate} Hz is out of range")
+            raise InvalidRoomError(f"a sample rate of {self.sample_rate} Hz is out of range")
         sizes = _checked_sizes({field.name: getattr(self, field.name) for field in fields(self)})
         feeds = np.append(self.tap_feeds, self.input_feeds)
         if feeds.dtype.kind != "i" or feeds.max(initial=0) >= sizes["feeds"]:
-            raise InputError("a tap names a feed that is not there")
+            raise InvalidRoomError("a tap names a feed that is not there")
         if min(sizes["lines"], sizes["outputs"]) < 1:
-            raise InputError("the network has no lines or no outputs")
+            raise InvalidRoomError("the network has no lines or no outputs")
         if np.linalg.norm(self.feedback, 2) > 1.0001 or self.longest_decay_s > LONGEST_DECAY_S:
-            raise InputError(f"the network would ring for more than {LONGEST_DECAY_S:g} s")
+            raise InvalidRoomError(f"the network would ring for more than {LONGEST_DECAY_S:g} s")
 
     @classmethod
     def plain(
@@ -172,10 +171,10 @@ def _checked_sizes(parts: dict) -> dict[str, int]:
     for name, (axes, shape) in shapes.items():
         pairs = list(zip(axes, shape, strict=False))
         if len(shape) != len(axes) or any(sizes.setdefault(axis, n) != n for axis, n in pairs):
-            raise InputError(f"{name} has the shape {shape}, which does not fit the network")
+            raise InvalidRoomError(f"{name} has the shape {shape}, which does not fit the network")
     for axis, size in sizes.items():
         if size > MOST[axis]:
-            raise InputError(f"the network has {size} {axis}, and the limit is {MOST[axis]}")
+            raise InvalidRoomError(f"the network has {size} {axis}, and the limit is {MOST[axis]}")
     for name, (_, lowest, highest) in _ARRAYS.items():
         check_range(name, parts[name], lowest, highest)
     return sizes
@@ -184,11 +183,13 @@ def _checked_sizes(parts: dict) -> dict[str, int]:
 def _check_filters(name: str, filters: Equalizers, rate: int) -> None:
     centres_hz, settings_db = filters.layout.centres_hz, filters.settings_db
     if filters.layout.rate != rate:
-        raise InputError(f"{name} were made for another sample rate")
+        raise InvalidRoomError(f"{name} were made for another sample rate")
     check_range(f"the bands of {name}", centres_hz, 20, 24_000)
     if centres_hz.ndim != 1 or np.any(centres_hz[1:] < 1.2 * centres_hz[:-1]):
-        raise InputError(f"the bands of {name} must rise by a third of an octave or more")
+        raise InvalidRoomError(f"the bands of {name} must rise by a third of an octave or more")
     if settings_db.ndim != 2 or settings_db.shape[1] != filters.layout.active + 1:
-        raise InputError(f"{name} has the shape {settings_db.shape}, which does not fit its bands")
+        raise InvalidRoomError(
+            f"{name} has the shape {settings_db.shape}, which does not fit its bands"
+        )
     check_range(f"the band gains of {name}", settings_db[:, :-1], -150, 150)
     check_range(f"the overall gains of {name}", settings_db[:, -1], -600, 300)

@@ -13,10 +13,9 @@ from xrverb.ambisonics.radial import highest_true_hz
 from xrverb.dsp.design.equalizer import Equalizers, magnitude_db
 from xrverb.dsp.design.fdn import MOST_FEEDS, Fdn
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, Array
-from xrverb.errors import InputError
 from xrverb.rooms.box.shoebox import reflection_points
 from xrverb.rooms.fitted import upmix
-from xrverb.rooms.fitted.checks import check_field
+from xrverb.rooms.fitted.checks import InvalidRoomError, check_field
 from xrverb.rooms.fitted.fdn import LONGEST_DECAY_S, FittedFdn
 from xrverb.rooms.plan import Walls
 
@@ -30,6 +29,9 @@ THIRDS_HZ = np.append([28.0, 50.0, 71.0], 1000 * 2 ** (np.arange(-10, 14) / 3))
 Position = tuple[float, float, float]
 
 _SAME_REFLECTION_S = 0.001
+_VOLUME_SPREAD = 3.0
+"""Few rooms are larger than this many times the usual volume for their decay time."""
+_LONGEST_REACH_M = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class FittedReverb:
     def __post_init__(self) -> None:
         channels = len(self.measured.output_gains)
         if self.ambisonic and channels not in channel_counts("ambix"):
-            raise InputError(f"{channels} channels are not a whole Ambisonic order")
+            raise InvalidRoomError(f"{channels} channels are not a whole Ambisonic order")
         for name, shape, lowest, highest in (
             ("direct_s", (), 0, 2),
             ("colour_db", BANDS_HZ.shape, -400, 300),
@@ -70,17 +72,25 @@ class FittedReverb:
             if (value := getattr(self, name)) is not None:
                 check_field(name, value, shape, lowest, highest)
         if np.ptp(self.colour_db) > 120:
-            raise InputError("colour_db must span 120 dB or less")
+            raise InvalidRoomError("colour_db must span 120 dB or less")
         if (array := self.array) is not None:
             check_field("array.positions_m", array.positions_m, (channels, 3), -1, 1)
             if array.build not in get_args(Build):
-                raise InputError(f"array.build must be one of {', '.join(get_args(Build))}")
+                raise InvalidRoomError(f"array.build must be one of {', '.join(get_args(Build))}")
             checked_array("the array", array.positions_m, array.build)
 
     @property
     def true_to_hz(self) -> float:
         """Above this, the directions that its capsules give are aliased."""
         return np.inf if self.array is None else highest_true_hz(self.array)
+
+    @property
+    def reach_m(self) -> float:
+        """A distance that holds any two places in the room, if its size is unknown."""
+        middle_s = float(np.append(0, self.decay_times_s)[MIDDLE_BANDS].mean())
+        # A room of the proportions 6 : 2 : 1 has a diagonal of 2.8 cube roots of its volume.
+        diagonal_m = 2.8 * (_VOLUME_SPREAD * usual_volume_m3(middle_s)) ** (1 / 3)
+        return max(min(diagonal_m, _LONGEST_REACH_M), 2 * self.distance_m)
 
     def network(self, sample_rate: int, order: int, walls: Walls | None = None) -> Fdn:
         """The reverberation in AmbiX, of a source as heard from 1 m, timed to its direct sound.
@@ -134,6 +144,11 @@ class FittedReverb:
         walls_db = magnitude_db(walls.reflection_sos, np.minimum(THIRDS_HZ, rate / 2), rate)
         energy = (walls.reflection_gains / paths_m) ** 2 @ 10 ** (walls_db / 10)
         return (paths_m - direct_m) / SPEED_OF_SOUND_M_S, energy
+
+
+def usual_volume_m3(decay_time_s: float) -> float:
+    """A rule of thumb through a living room (0.4 s, 80 m3) and a church (2 s, 3500 m3)."""
+    return 700 * max(decay_time_s, 0.2) ** 2.35
 
 
 def feed_equalizers(gains_db: Array, rate: int) -> Equalizers:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from xrverb.dsp.design import third_order
 from xrverb.dsp.design.equalizer import magnitude_db, peak_db
 from xrverb.dsp.units import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Array
-from xrverb.errors import InputError
 from xrverb.rooms.box.wall_filters import LOUDEST_WALL_DB
-from xrverb.rooms.fitted.checks import check_field
+from xrverb.rooms.fitted.checks import InvalidRoomError, check_field
 from xrverb.rooms.plan import Walls
 
 LONGEST_CORRECTION_M = 2.0
@@ -55,7 +54,7 @@ class Scattering:
         a0, a1, a2 = np.moveaxis(self.wall_sos[..., 3:], -1, 0)
         stable = np.all((a0 == 1) & (np.abs(a1) < 1 + a2) & (a2 < 1))
         if not stable or _peaks_db(self.wall_sos, self.sample_rate).max() > LOUDEST_WALL_DB / 2:
-            raise InputError("a wall would reflect more sound than it receives")
+            raise InvalidRoomError("a wall would reflect more sound than it receives")
 
     def walls(self, size_m: ArrayLike, rate: int) -> Walls:
         """At another rate the walls keep their gains, and above the fitted band their last one."""
