@@ -5,11 +5,12 @@ tabs. The answer is a line that starts with "ok". The commands:
 
     add KIND NAME PARENT KEY=VALUE...    set NAME KEY=VALUE...    get NAME KEY
     call NAME METHOD    remove NAME    disable NAME    enable NAME
-    hitch SECONDS    engine_peak    channels    mix FRAMES    run_card
+    hitch SECONDS    time_scale FACTOR    engine_peak    channels    mix FRAMES    run_card
 
 `mix` takes the sound card off the clock until `run_card`, and has it play so many frames, a
 multiple of 1024. In Godot, both must start their line, and `disable` takes a node out of the tree.
-Unity also has audio_thread_bytes, and Godot has buses, reset_buses, pause and resume.
+`audio=FILE` plays raw 16-bit samples, in stereo if the name ends in .stereo.
+Unity also has one_shot=FILE and audio_thread_bytes. Godot has buses, reset_buses, pause and resume.
 """
 
 import queue
@@ -85,20 +86,20 @@ class Engine:
         return [line for line in self.log if line.startswith("WARNING") and text in line]
 
 
-def _unity(folder):
+def _unity(folder, bridges):
     program = folder / "puppet.exe"
     if not program.exists():
-        sources = [*(BRIDGES / "unity").rglob("*.cs"), *(HARNESS / "unity").glob("*.cs")]
+        sources = [*(bridges / "unity").rglob("*.cs"), *(HARNESS / "unity").glob("*.cs")]
         options = ["-warnaserror", "-r:System.Numerics", f"-out:{program}"]
         subprocess.run(["mcs", *options, *sources], check=True)
     return ["mono", program]
 
 
-def _godot(folder):
+def _godot(folder, bridges):
     project, harness = folder / "project", HARNESS / "godot"
     assert (harness / "node_modules").is_dir(), "Godot is missing. Run `make components`."
     if not project.exists():
-        addon = shutil.copytree(BRIDGES / "godot/addons", project / "addons") / "xrverb"
+        addon = shutil.copytree(bridges / "godot/addons", project / "addons") / "xrverb"
         shutil.copy(harness / "relayed_socket.gd", addon / "internal/socket.gd")
         for name in ("project.godot", "puppet.gd", "puppet.tscn"):
             shutil.copy(harness / name, project)
@@ -115,9 +116,10 @@ def _godot(folder):
 
 
 @contextmanager
-def running(name, folder, rate=48000, channels=2):
+def running(name, folder, rate=48000, channels=2, bridges=BRIDGES):
     """`rate` and `channels` are those of the engine's own sound card."""
-    command = [*{"unity": _unity, "godot": _godot}[name](folder), str(rate), str(channels)]
+    build = {"unity": _unity, "godot": _godot}[name]
+    command = [*build(folder, bridges), str(rate), str(channels)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, encoding="utf-8", **pipes) as process:
         try:

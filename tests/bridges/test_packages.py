@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import yaml
 from engines import BRIDGES, HARNESS
 from render_probes import level_db
 from serving import message
+from waiting import wait_until
+from wire import refusing_port
 
 import xrverb
 
@@ -54,13 +57,16 @@ def text(value):
     return ",".join(value.values()) if isinstance(value, dict) else value
 
 
-def test_the_samples_chime_circles_the_listener_in_a_room(game, server, wire):
+def load_sample(game, port):
     if game.name == "unity":
         with game.one_frame():
-            load_unity_sample(game, wire.port)
+            load_unity_sample(game, port)
     else:
-        game.add("sample", "sample", sample_port=wire.port)
+        game.add("sample", "sample", sample_port=port)
 
+
+def test_the_samples_chime_circles_the_listener_in_a_room(game, server, wire):
+    load_sample(game, wire.port)
     server.hear(lambda sound: level_db(sound[:, 0]) > -50, 0.5)
     assert wire.sent("size")[-1] == [8, 7, 3]
     assert wire.sent("listener/pose")[-1][:3] == pytest.approx([4, 3.5, 1.6])
@@ -69,6 +75,14 @@ def test_the_samples_chime_circles_the_listener_in_a_room(game, server, wire):
     assert np.linalg.norm(orbit, axis=1) == pytest.approx(2.5, abs=1e-3)
     assert np.ptp(orbit[:, :2], axis=0).max() > 0.1
     assert not game.warnings("refused")
+
+
+def test_by_its_time_tags_the_samples_chime_keeps_a_steady_speed(game, wire):
+    load_sample(game, wire.port)
+    wait_until(lambda: len(wire.timed_poses("Chime")) > 60)
+    rows = wire.timed_poses("Chime")[10:]
+    speeds = np.linalg.norm(np.diff(rows[:, 1:], axis=0), axis=1) / np.diff(rows[:, 0])
+    assert np.median(np.abs(speeds / np.median(speeds) - 1)) < 0.02
 
 
 def test_unity_has_a_meta_file_for_each_asset():
@@ -84,14 +98,38 @@ def test_unity_has_a_meta_file_for_each_asset():
     assert all((UNITY / sample["path"]).is_dir() for sample in manifest["samples"])
 
 
-def test_godots_socket_on_real_udp(server, tmp_path):
+@pytest.mark.parametrize("process", ["unity"], indirect=True)
+def test_unity_reads_a_reply_that_waits_behind_a_socket_error(game):
+    """The sample's chime moves, so every frame sends a packet, and every read meets an error."""
+    with refusing_port() as (port, refuse_and_reply):
+        load_sample(game, port)
+        refuse_and_reply(message("/xrverb/error", "/somewhere", "a reason"))
+        wait_until(lambda: game.warnings("a reason"), 30)
+
+
+@contextmanager
+def godots_socket(folder, port):
     """The build of Godot 4 has no UDP. Godot 3 has, and differs here only in two names."""
     source = (BRIDGES / "godot/addons/xrverb/internal/socket.gd").read_text()
     source = source.replace("RefCounted", "Reference").replace("PackedByte", "PoolByte")
-    (tmp_path / "socket.gd").write_text(source)
-    (tmp_path / "packet.bin").write_bytes(message("/xrverb/ping"))
-    (tmp_path / "project.godot").touch()
+    (folder / "socket.gd").write_text(source)
+    (folder / "packet.bin").write_bytes(message("/xrverb/ping"))
+    (folder / "project.godot").touch()
     command = ["godot3-server", "--script", HARNESS / "godot/real_socket_in_godot_3.gd"]
-    env = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "PORT": str(server.port)}
-    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, timeout=60)
-    assert b"/xrverb/pong" in done.stdout, done.stderr
+    env = {"PATH": os.environ["PATH"], "HOME": str(folder), "PORT": str(port)}
+    with subprocess.Popen(command, cwd=folder, env=env, stdout=subprocess.PIPE) as godot:
+        try:
+            yield godot
+        finally:
+            godot.kill()
+
+
+def test_godots_socket_on_real_udp(server, tmp_path):
+    with godots_socket(tmp_path, server.port) as godot:
+        assert b"/xrverb/pong" in godot.communicate(timeout=60)[0]
+
+
+def test_godot_reads_a_reply_that_waits_behind_a_socket_error(tmp_path):
+    with refusing_port() as (port, refuse_and_reply), godots_socket(tmp_path, port) as godot:
+        refuse_and_reply(message("/xrverb/pong", 0.0))
+        assert b"/xrverb/pong" in godot.communicate(timeout=30)[0]

@@ -218,10 +218,27 @@ def test_a_source_that_is_disabled_in_mid_sound_goes_and_comes_back(game, wire, 
 def test_unitys_source_stays_dry_when_the_game_makes_it_3d(game, wire, tmp_path):
     dry, path = burst(tmp_path, 48000)
     stage(game, wire.port)
-    game.do("set", "voice", spatial_blend=0.5)
+    game.do("set", "voice", spatial_blend=0.5, pan_stereo=0.75)
     check_sent(play(game, wire, path), dry, 48000)
     game.do("disable", "voice")
     assert game.do("get", "voice", "spatial_blend") == "0.5"
+    assert game.do("get", "voice", "pan_stereo") == "0.75"
+
+
+@pytest.mark.parametrize("right", [1, 3])
+def test_a_stereo_clip_is_sent_as_the_mean_of_its_sides(game, wire, tmp_path, right):
+    dry, path = burst(tmp_path, 48000)[0][:4000], tmp_path / "burst.stereo"
+    np.pad(np.outer(dry, [1, right]), ((800, 256), (0, 0))).astype("<i2").tofile(path)
+    stage(game, wire.port)
+    check_sent(play(game, wire, path.as_posix()), np.trim_zeros(dry) * (1 + right) // 2, 48000)
+
+
+@pytest.mark.parametrize("process", ["unity"], indirect=True)
+def test_unitys_one_shot_of_a_mono_clip_keeps_its_level(game, wire, tmp_path):
+    dry, path = burst(tmp_path, 48000)
+    stage(game, wire.port)
+    game.do("set", "voice", one_shot=path)
+    check_sent(play_out(game, wire), dry, 48000)
 
 
 @pytest.mark.parametrize("process", ["unity"], indirect=True)

@@ -11,6 +11,7 @@ namespace Xrverb
     {
         const double ShortestFrameS = 0.006;
         const double RepeatPeriodS = 1; // Makes good a lost packet.
+        const int FramesSentAfterStop = 10; // The server extrapolates a motion until it sees it stop.
 
         public static readonly List<XrverbListener> Listeners = new List<XrverbListener>();
         public static readonly List<XrverbSource> Sources = new List<XrverbSource>();
@@ -34,6 +35,7 @@ namespace Xrverb
             if (Link == null || Link.Host != listener.host || Link.Port != listener.port) Open(listener);
             if (nowS - sentS < ShortestFrameS) return;
             sentS = nowS;
+            Link.FrameTimeS = Time.unscaledTimeAsDouble;
 
             bool newServer = Link.Poll(nowS);
             bool repeat = newServer || nowS - repeatedS >= RepeatPeriodS;
@@ -51,7 +53,8 @@ namespace Xrverb
             Vector3 p = toRoom * (transform.position - corner);
             Quaternion q = toRoom * transform.rotation;
             Pose pose = Pose.FromUnity(p.x, p.y, p.z, q.x, q.y, q.z, q.w);
-            if (repeat || !pose.SameAs(sent)) pose.Send(Link, address);
+            if (pose.SameAs(sent)) pose.StillFrames = sent.StillFrames + 1;
+            if (repeat || pose.StillFrames <= FramesSentAfterStop) pose.Send(Link, address);
             sent = pose;
         }
 

@@ -40,8 +40,9 @@ namespace Xrverb
         float sentGain, sentOcclusion;
         AudioSource tapped;
         int tappedFrame;
-        float spatialBlend;
+        float spatialBlend, panStereo;
         bool spatialize;
+        volatile int clipChannels;
         volatile AudioStream stream;
 
         /// <summary>Has the server play Clip from its start.</summary>
@@ -101,23 +102,29 @@ namespace Xrverb
         {
             AudioStream current = stream;
             if (current == null) return;
-            current.Ring.Write(data, channels);
+            current.Ring.Write(data, channels, Downmix.Scale(data, channels, clipChannels));
             Array.Clear(data, 0, data.Length);
         }
 
         void Tap()
         {
             tappedFrame = Time.frameCount;
-            spatialBlend = 0;
+            spatialBlend = panStereo = 0;
             spatialize = false;
             KeepDry();
             stream = new AudioStream(prefix + "audio");
         }
 
-        // Unity pans a 3D sound before the filters. What the game asks for is kept for Untap.
+        // Unity pans a sound before the filters. What the game asks for is kept for Untap.
         void KeepDry()
         {
             if (tapped == null) return;
+            clipChannels = tapped.clip == null ? 0 : tapped.clip.channels;
+            if (tapped.panStereo != 0)
+            {
+                panStereo = tapped.panStereo;
+                tapped.panStereo = 0;
+            }
             if (tapped.spatialBlend != 0)
             {
                 spatialBlend = tapped.spatialBlend;
@@ -137,6 +144,7 @@ namespace Xrverb
             streaming = false;
             if (tapped == null) return;
             tapped.spatialBlend = spatialBlend;
+            tapped.panStereo = panStereo;
             tapped.spatialize = spatialize;
         }
 

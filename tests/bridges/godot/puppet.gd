@@ -51,6 +51,8 @@ func _run(words: PackedStringArray) -> String:
 			return str(AudioServer.bus_count)
 		"reset_buses":
 			AudioServer.set_bus_layout(AudioBusLayout.new())
+		"time_scale":
+			Engine.time_scale = words[1].to_float()
 		"hitch":
 			OS.delay_msec(roundi(1000 * words[1].to_float()))
 	return ""
@@ -102,6 +104,7 @@ func _apply(node: Node3D, settings: PackedStringArray) -> void:
 func _play(player: AudioStreamPlayer, path: String) -> void:
 	var wave := AudioStreamWAV.new()
 	wave.format = AudioStreamWAV.FORMAT_16_BITS
+	wave.stereo = path.ends_with(".stereo")
 	wave.mix_rate = int(AudioServer.get_mix_rate())
 	wave.data = FileAccess.get_file_as_bytes(path)
 	player.stream = wave

@@ -51,7 +51,10 @@ static class Puppet
 
     static void Frame()
     {
-        Time.realtimeSinceStartupAsDouble = clock.Elapsed.TotalSeconds;
+        double startS = clock.Elapsed.TotalSeconds;
+        Time.time += Time.timeScale * (float)(startS - Time.unscaledTimeAsDouble);
+        Time.unscaledTimeAsDouble = startS;
+        Time.realtimeSinceStartupAsDouble = startS + 0.004 * (Time.frameCount % 2); // Frames differ in their work.
         Time.frameCount++;
         foreach (var component in unstarted) component.Send("Start");
         unstarted.Clear();
@@ -74,6 +77,7 @@ static class Puppet
                 for (int mixed = 0; !onTheClock && mixed < int.Parse(words[1]); mixed += BlockFrames) MixBlock();
                 return "";
             }
+        if (words[0] == "time_scale") return Text(Time.timeScale = float.Parse(words[1], CultureInfo.InvariantCulture));
         if (words[0] == "channels") return Text(channels);
         if (words[0] == "engine_peak") return Text(Interlocked.Exchange(ref enginePeak, 0));
         if (words[0] == "audio_thread_bytes") return Text(audioThreadBytes);
@@ -82,8 +86,9 @@ static class Puppet
         {
             case "set": foreach (string setting in words.Skip(2)) Set(target, setting); break;
             case "get":
-                Component owner = words[2] == "spatial_blend" ? target.GetComponent<AudioSource>() : target;
-                string property = owner == target ? Pascal(words[2]) : "spatialBlend";
+                bool ofAudio = words[2] == "spatial_blend" || words[2] == "pan_stereo";
+                Component owner = ofAudio ? target.GetComponent<AudioSource>() : target;
+                string property = ofAudio ? words[2][0] + Pascal(words[2]).Substring(1) : Pascal(words[2]);
                 return Text(owner.GetType().GetProperty(property).GetValue(owner));
             case "disable": target.Send("OnDisable"); break;
             case "enable": target.Send("OnEnable"); break;
@@ -133,17 +138,21 @@ static class Puppet
             case "position": target.transform.localPosition = vector(); return;
             case "scale": target.transform.localScale = vector(); return;
             case "spatial_blend": target.GetComponent<AudioSource>().spatialBlend = number(0); return;
+            case "pan_stereo": target.GetComponent<AudioSource>().panStereo = number(0); return;
             case "quaternion":
                 target.transform.localRotation = new Quaternion(number(0), number(1), number(2), number(3));
                 return;
             case "audio":
+            case "one_shot":
                 byte[] bytes = File.ReadAllBytes(text);
                 var audio = target.GetComponent<AudioSource>();
-                audio.clip = new AudioClip
+                var clip = new AudioClip
                 {
+                    channels = text.EndsWith(".stereo") ? 2 : 1,
                     Samples = Enumerable.Range(0, bytes.Length / 2).Select(i => BitConverter.ToInt16(bytes, 2 * i) / 32768f).ToArray()
                 };
-                audio.Play();
+                if (key == "audio") audio.clip = clip;
+                audio.PlayOneShot(clip);
                 return;
         }
         var field = target.GetType().GetField(key[0] + Pascal(key).Substring(1));
@@ -168,19 +177,28 @@ static class Puppet
         }
     }
 
-    /// <summary>Plays each clip into the front pair, as a 2D source does, and runs its filter.</summary>
+    /// <summary>
+    /// Plays each clip into the front pair, and runs its filter. The pan law is that of FMOD, which is Unity's
+    /// mixer: constant power for a mono clip, and a balance for a stereo one. A 3D source is to the left.
+    /// </summary>
     static void MixBlock()
     {
         foreach (var filter in filters)
         {
             AudioSource audio = filter.Item1;
             Array.Clear(data, 0, data.Length);
+            float pan = audio.panStereo * (1 - audio.spatialBlend) - audio.spatialBlend;
             for (int i = 0; i < BlockFrames && audio.Position >= 0; i++)
             {
-                float sample = audio.clip.Samples[audio.Position++];
-                data[i * channels] = sample;
-                data[i * channels + 1] = sample * (1 - audio.spatialBlend); // As if panned hard left.
-                if (audio.Position == audio.clip.Samples.Length) audio.Position = audio.loop ? 0 : -1;
+                AudioClip clip = audio.Playing;
+                for (int side = 0; side < 2; side++)
+                {
+                    float toward = side == 0 ? 1 - pan : 1 + pan;
+                    float gain = clip.channels == 1 ? (float)Math.Sqrt(toward / 2) : Math.Min(1, toward);
+                    data[i * channels + side] = gain * clip.Samples[audio.Position + side % clip.channels];
+                }
+                audio.Position += clip.channels;
+                if (audio.Position == clip.Samples.Length) audio.Position = audio.loop ? 0 : -1;
             }
             long before = GC.GetAllocatedBytesForCurrentThread();
             filter.Item2(data, channels);

@@ -140,9 +140,10 @@ namespace UnityEngine
     public sealed class AudioClip : Object
     {
         internal float[] Samples;
+        public int channels { get; internal set; }
 
         public static AudioClip Create(string name, int lengthSamples, int channels, int frequency, bool stream) =>
-            new AudioClip { Samples = new float[lengthSamples] };
+            new AudioClip { Samples = new float[lengthSamples * channels], channels = channels };
 
         public bool SetData(float[] data, int offsetSamples)
         {
@@ -154,11 +155,19 @@ namespace UnityEngine
     public sealed class AudioSource : Behaviour
     {
         internal volatile int Position = -1;
+        internal AudioClip Playing;
         public AudioClip clip { get; set; }
+        public float panStereo { get; set; }
         public bool loop { get; set; }
         public float spatialBlend { get; set; } = 1;
         public bool spatialize { get; set; }
-        public void Play() => Position = 0;
+        public void Play() => PlayOneShot(clip);
+
+        public void PlayOneShot(AudioClip clip)
+        {
+            Playing = clip;
+            Position = 0;
+        }
     }
 
     public sealed class AudioSettings
@@ -169,7 +178,9 @@ namespace UnityEngine
     public class Time
     {
         public static int frameCount { get; internal set; }
-        public static float time => (float)realtimeSinceStartupAsDouble;
+        public static float timeScale { get; set; } = 1;
+        public static float time { get; internal set; }
+        public static double unscaledTimeAsDouble { get; internal set; }
         public static double realtimeSinceStartupAsDouble { get; internal set; }
     }
 

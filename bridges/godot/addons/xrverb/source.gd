@@ -6,6 +6,7 @@ extends Node3D
 enum Order { NONE, PLAY, STOP }
 
 const Session := preload("internal/session.gd")
+const Stillness := preload("internal/stillness.gd")
 const Stream := preload("internal/stream.gd")
 
 const _MOST_OWN_BODIES := 8
@@ -33,6 +34,7 @@ var _playing := ""
 var _looping := false
 var _hidden := false
 var _announced := false
+var _stillness := Stillness.new()
 var _stream: Stream
 var _streaming := false
 var _own_buses := {}
@@ -122,7 +124,7 @@ func _send(new_server: bool) -> void:
 	# A shot behind a wall is muffled from its first sample, where physics may be asked now.
 	if not _announced and not ProjectSettings.get_setting("physics/3d/run_on_separate_thread"):
 		_cast_ray()
-	_session.send_pose(_address("pose"), self)
+	_session.send_pose(_address("pose"), self, _stillness)
 	_session.send_setting(_address("gain"), [gain])
 	_session.send_setting(_address("occlusion"), [occlusion_amount if _hidden else 0.0])
 	_announced = true

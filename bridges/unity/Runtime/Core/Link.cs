@@ -49,7 +49,8 @@ namespace Xrverb
             {
                 socket?.Close();
                 socket = null;
-                warn($"xrverb: cannot reach {host}:{port}. Check the listener's Host and Port. {error.Message}");
+                warn($"xrverb: cannot reach {host}:{port}. Check the listener's Host and Port. " +
+                    $"On Android, set Internet Access to Require in Player Settings. {error.Message}");
             }
         }
 
@@ -57,6 +58,9 @@ namespace Xrverb
         public int Port { get; }
         public bool Connected { get; private set; }
         public float Load { get; private set; }
+
+        /// <summary>When the poses of the next bundles were sampled. It is their time tag.</summary>
+        public double FrameTimeS { get; set; }
 
         /// <summary>Reads replies and pings. True when a server has just begun to answer.</summary>
         public bool Poll(double nowS)
@@ -67,8 +71,8 @@ namespace Xrverb
             while (true)
             {
                 int length = socket.Receive(reply, 0, reply.Length, SocketFlags.None, out SocketError error);
-                if (error != SocketError.Success) break;
-                Read(length);
+                if (error == SocketError.Success) Read(length);
+                else if (!ConcernsOnePacket(error)) break;
             }
             if (nowS - pingedS >= PingPeriodS) Ping(nowS);
             return Connected && !wasConnected;
@@ -101,6 +105,11 @@ namespace Xrverb
             socket?.Close();
         }
 
+        // Windows queues an error for each packet that found no server, and replies wait behind them.
+        static bool ConcernsOnePacket(SocketError error) =>
+            error == SocketError.ConnectionReset || error == SocketError.ConnectionRefused ||
+            error == SocketError.NetworkReset || error == SocketError.MessageSize;
+
         // Pings are counted rather than timed, so that a long frame is not blamed on the server.
         void Ping(double nowS)
         {
@@ -117,7 +126,7 @@ namespace Xrverb
         {
             if (message.Length == 0) return;
             if (bundle.Length + message.Length > BundleBytes) SendBundle();
-            if (bundle.Length == 0) bundle.BeginBundle();
+            if (bundle.Length == 0) bundle.BeginBundle(FrameTimeS);
             bundle.Element(message);
             message.Clear();
         }

@@ -11,11 +11,12 @@ namespace Xrverb
 
         public void Clear() => Length = 0;
 
-        /// <summary>Starts a bundle whose time tag says "at once".</summary>
-        public void BeginBundle()
+        /// <summary>Starts a bundle. Its time tag counts from 1 s, since OSC reads a tag of 1 as "no time".</summary>
+        public void BeginBundle(double timeS)
         {
+            long tag = (long)((1 + timeS) * (1L << 32));
             Clear();
-            Text("#bundle").Int(0).Int(1);
+            Text("#bundle").Int(unchecked((int)(tag >> 32))).Int(unchecked((int)tag));
         }
 
         /// <summary>Adds another writer's packet to this bundle.</summary>

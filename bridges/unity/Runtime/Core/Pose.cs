@@ -5,6 +5,9 @@ namespace Xrverb
     {
         float x, y, z, qw, qx, qy, qz;
 
+        /// <summary>For how many frames the body has had this pose.</summary>
+        public long StillFrames;
+
         /// <summary>
         /// From Unity's axes: x right, y up, z front. That is a reflection, so a rotation's axis
         /// changes sign as well as order.

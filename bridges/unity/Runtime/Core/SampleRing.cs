@@ -14,8 +14,8 @@ namespace Xrverb
         /// <summary>Whether a block has ever found no room.</summary>
         public volatile bool Overran;
 
-        /// <summary>Takes the mean of the front pair of interleaved channels, or drops all if full.</summary>
-        public void Write(float[] interleaved, int channels)
+        /// <summary>Takes the front pair of interleaved channels, summed and scaled, or drops all if full.</summary>
+        public void Write(float[] interleaved, int channels, float scale)
         {
             int frames = interleaved.Length / channels, right = Math.Min(1, channels - 1);
             if (unchecked(written - Volatile.Read(ref read)) + frames > Capacity)
@@ -25,7 +25,7 @@ namespace Xrverb
             }
             for (int i = 0; i < frames; i++)
                 samples[unchecked(written + i) & (Capacity - 1)] =
-                    0.5f * (interleaved[i * channels] + interleaved[i * channels + right]);
+                    scale * (interleaved[i * channels] + interleaved[i * channels + right]);
             Volatile.Write(ref written, unchecked(written + frames));
         }
 

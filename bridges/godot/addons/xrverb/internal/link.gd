@@ -16,6 +16,8 @@ var host: String
 var port: int
 var connected := false
 var server_load := 0.0
+## When the poses of the next bundles were sampled. It is their time tag.
+var frame_time_s := 0.0
 
 var _socket := Socket.new()
 var _messages: Array[PackedByteArray] = []
@@ -30,7 +32,8 @@ func _init(to_host: String, to_port: int) -> void:
 	port = to_port
 	if not _socket.open(host, port):
 		_socket = null
-		push_warning("xrverb: cannot reach %s:%d. Check the listener's Host and Port." % [host, port])
+		var remedy := "Check the listener's Host and Port, and on Android the Internet permission."
+		push_warning("xrverb: cannot reach %s:%d. %s" % [host, port, remedy])
 
 
 ## Reads replies and pings. True when a server has just begun to answer.
@@ -60,7 +63,7 @@ func send(address: String, arguments: Array = []) -> void:
 
 func flush() -> void:
 	if not _messages.is_empty():
-		send_now(Osc.bundle(_messages))
+		send_now(Osc.bundle(_messages, frame_time_s))
 	_messages.clear()
 	_bytes = 0
 

@@ -23,9 +23,11 @@ static func message(address: String, arguments: Array = []) -> PackedByteArray:
 	return _text(address) + _text(type_tags) + values.data_array
 
 
-## Its time tag says "at once".
-static func bundle(messages: Array[PackedByteArray]) -> PackedByteArray:
-	var packet := _text("#bundle") + PackedByteArray([0, 0, 0, 0, 0, 0, 0, 1])
+## Its time tag counts from 1 s, since OSC reads a tag of 1 as "no time".
+static func bundle(messages: Array[PackedByteArray], time_s: float) -> PackedByteArray:
+	var time_tag := _big_endian()
+	time_tag.put_64(int((1.0 + time_s) * (1 << 32)))
+	var packet := _text("#bundle") + time_tag.data_array
 	for each in messages:
 		packet.append_array(_blob(each))
 	return packet

@@ -3,12 +3,15 @@ extends RefCounted
 ## outlives a listener, so that the sound carries on across a change of camera.
 ## The nodes are known here only as Node3D, which keeps the scripts free of cycles.
 
+const FrameClock := preload("frame_clock.gd")
 const Link := preload("link.gd")
 const Pump := preload("pump.gd")
+const Stillness := preload("stillness.gd")
 const Stream := preload("stream.gd")
 
 const SHORTEST_FRAME_S := 0.006
 const REPEAT_PERIOD_S := 1.0  # Makes good a lost packet.
+const FRAMES_SENT_AFTER_STOP := 10  # The server extrapolates a motion until it sees it stop.
 const SHARED := &"xrverb_session"
 
 var listeners: Array[Node3D] = []
@@ -18,6 +21,8 @@ var pump := Pump.new()
 var link: Link
 var source_count := 0
 
+var _clock := FrameClock.new()
+var _listener_stillness := Stillness.new()
 var _room_id := 0  # 0 outdoors.
 var _owns_room := false  # Until we send a room, the server keeps that of its scene file.
 var _room_file := ""
@@ -45,16 +50,18 @@ func update(listener: Node3D, host: String, port: int) -> void:
 		link = Link.new(host, port)
 		pump.use(link)
 	var now_s := Time.get_ticks_usec() / 1e6
+	_clock.advance(listener.get_process_delta_time(), now_s)
 	if now_s - _sent_s < SHORTEST_FRAME_S:
 		return
 	_sent_s = now_s
+	link.frame_time_s = _clock.time_s
 
 	var new_server := link.poll(now_s)
 	if new_server or now_s - _repeated_s >= REPEAT_PERIOD_S:
 		_repeated_s = now_s
 		_sent.clear()
 	_send_room(listener.global_position, new_server)
-	send_pose("/xrverb/listener/pose", listener)
+	send_pose("/xrverb/listener/pose", listener, _listener_stillness)
 	for source in sources:
 		source.call(&"_send", new_server)
 	link.flush()
@@ -71,11 +78,14 @@ func send_setting(address: String, arguments: Array) -> void:
 
 
 ## Godot has x right, y up and z back; xrverb has x front, y left and z up. Both are right-handed.
-func send_pose(address: String, node: Node3D) -> void:
+func send_pose(address: String, node: Node3D, stillness: Stillness) -> void:
 	var pose := _to_room * node.global_transform
 	var p := pose.origin
 	var q := rotation_of(pose.basis)
-	send_setting(address, [-p.z, -p.x, p.y, q.w, -q.z, -q.x, q.y])
+	var arguments := [-p.z, -p.x, p.y, q.w, -q.z, -q.x, q.y]
+	if stillness.count(arguments) <= FRAMES_SENT_AFTER_STOP:
+		_sent.erase(address)
+	send_setting(address, arguments)
 
 
 ## A node that is scaled to nothing has no rotation to read.

@@ -23,7 +23,10 @@ func send(packet: PackedByteArray) -> void:
 func receive() -> PackedByteArray:
 	var packet := PackedByteArray()
 	_lock.lock()
-	if _udp.get_available_packet_count() > 0:
+	var waiting := _udp.get_available_packet_count()
+	if waiting < 0:  # An earlier packet found no server. Replies may wait behind that error.
+		waiting = _udp.get_available_packet_count()
+	if waiting > 0:
 		packet = _udp.get_packet()
 	_lock.unlock()
 	return packet
