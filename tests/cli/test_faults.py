@@ -57,14 +57,17 @@ def partial_sizes(folder):
         return []
 
 
-@pytest.mark.parametrize("name", ["out.flac", "out.wav"])
-def test_a_disk_that_fills_leaves_the_old_file(folder, name):
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("out.flac", "Writing failed. Is the disk full?"), ("out.wav", "File too large")],
+)
+def test_a_disk_that_fills_leaves_the_old_file(folder, name, cause):
     (folder / name).write_text("old")
     (folder / "long.toml").write_text(f"duration = 300\n{SOURCE}")
     cap = limited(resource.RLIMIT_FSIZE, 20_000_000)
     run = subprocess.run([*RENDER[:-1], name], capture_output=True, text=True, preexec_fn=cap)
     assert run.returncode == 1
-    assert run.stderr.endswith(f"error: {name}: Writing failed. Is the disk full?\n")
+    assert run.stderr.endswith(f"error: {name}: {cause}\n")
     assert ((folder / name).read_text(), partial_sizes(folder)) == ("old", [])
 
 

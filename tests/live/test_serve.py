@@ -17,6 +17,7 @@ from sound_servers import private_env, sound_server
 from waiting import wait_until
 
 from xrverb import load_scene
+from xrverb.files import wave_header
 from xrverb.live import default_device, recorder, server
 
 SCENE = '[[source]]\nname = "a"\naudio = "noise.wav"\nposition = [0, 1, 0]\nloop = true\n'
@@ -200,7 +201,7 @@ def test_the_torch_path_plays_live(folder):
 
 
 def test_a_recording_past_four_gigabytes_becomes_rf64(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "MOST_RIFF_BYTES", 1000)
+    monkeypatch.setattr(wave_header, "MOST_RIFF_BYTES", 1000)
     sound = np.random.default_rng(0).uniform(-1, 1, (300, 3)).astype(np.float32)
     file = recorder.Recorder(tmp_path / "a.wav", 44100, 3, "ring.csv", pytest.fail)
     for part in np.split(sound, 6):

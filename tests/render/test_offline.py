@@ -75,7 +75,8 @@ def test_with_no_duration_a_loop_lasts_as_long_as_the_paths_and_fades():
 
 
 @pytest.mark.parametrize(
-    ("name", "front"), [("a.wav", (1, 0, 0, 1)), ("a.amb", (0.5**0.5, 1, 0, 0))]
+    ("name", "front"),
+    [("a.wav", (1, 0, 0, 1)), ("a.amb", (0.5**0.5, 1, 0, 0)), ("flat.amb", (0.5**0.5, 1, 0))],
 )
 def test_a_bed_stays_in_the_world_as_the_head_turns(tmp_path, name, front):
     soundfile.write(tmp_path / name, noise(4000) * front, RATE, "FLOAT", format="WAVEX")

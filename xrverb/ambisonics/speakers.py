@@ -19,6 +19,8 @@ LAYOUTS = {
     "5.1": (*_FRONT, (110, 0), (-110, 0)),
     "7.1.4": (*_FRONT, (135, 0), (-135, 0), (90, 0), (-90, 0), *_CEILING),
 }
+CHANNEL_MASKS = {"mono": 0x4, "binaural": 0x3, "stereo": 0x3, "5.1": 0x3F, "7.1.4": 0x2D63F}
+"""The loudspeakers of each output format, as bits of a WAV file's dwChannelMask."""
 _MOST_SPEAKERS = 128
 
 _LEAST_APART_DEG = 1.0

@@ -1,6 +1,5 @@
 """Sound files, whole or block by block. Samples are float32 (frames, channels)."""
 
-import errno
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,15 +14,15 @@ from numpy.typing import NDArray
 
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.atomic import replacing
+from xrverb.files.containers import SUBTYPES, sample_writer
 from xrverb.files.places import existing_file, unreadable
-from xrverb.files.sound_reader import SoundReader, native_name
+from xrverb.files.sound_reader import SoundReader
+from xrverb.files.wave_header import MOST_RIFF_BYTES, USUAL_CHANNEL_MASKS, SoundFormat
 
 MOST_CHANNELS = 256
 FILE_RATES_HZ = range(1_000, 768_001)
 _LOWEST_RESPONSE_RATE_HZ = 8_000
 MOST_SAMPLES_IN_MEMORY = 2**28
-MOST_RIFF_BYTES = 2**32 - 2**16
-"""What the 32-bit sizes in a WAV or AIFF header can count, less room for the header."""
 
 _FORMATS = {
     ".wav": "WAV",
@@ -35,7 +34,6 @@ _FORMATS = {
     ".flac": "FLAC",
 }
 WRITTEN_SUFFIXES = tuple(_FORMATS)
-_SUBTYPES = {16: "PCM_16", 24: "PCM_24", 32: "FLOAT"}
 _MOST_FLAC_CHANNELS = 8
 
 
@@ -99,10 +97,11 @@ def write_audio(
     rate: int,
     bits: int | None = None,
     comment: str = "",
+    channel_mask: int | None = None,
 ) -> None:
     """Write (frames, channels) or (frames,) samples, as `audio_writer` does."""
     channels = samples.shape[1] if samples.ndim > 1 else 1
-    with audio_writer(path, rate, channels, len(samples), bits, comment) as write:
+    with audio_writer(path, rate, channels, len(samples), bits, comment, channel_mask) as write:
         write(samples)
 
 
@@ -114,33 +113,35 @@ def audio_writer(
     most_frames: int,
     bits: int | None = None,
     comment: str = "",
+    channel_mask: int | None = None,
 ) -> Iterator[Callable[[NDArray[Any]], None]]:
     """Yield a function that appends samples. The file appears when the block succeeds.
 
     `bits` is 16 or 24 for integers, which clip with a warning, or 32 for floats: the default, but
-    for FLAC. A WAV file that `most_frames` would take past 4 GB is written as RF64.
+    for FLAC. A WAV file that `most_frames` would take past 4 GB is written as RF64. With no
+    `channel_mask`, one channel is mono, two are stereo, and more are for no loudspeakers.
     """
     container, bits = _encoding(Path(path), channels, most_frames, bits)
+    if channel_mask is None:
+        channel_mask = USUAL_CHANNEL_MASKS.get(channels, 0)
+    form = SoundFormat(container, rate, channels, bits, channel_mask, comment)
+    if channel_mask and channels > 2 and not form.has_mask:
+        warnings.warn(
+            f"{path} does not name its loudspeakers, since many programs misread a float W64 file "
+            "that does. Give --bits 24, or write .wav.",
+            InputWarning,
+            stacklevel=3,
+        )
     peak = 0.0
 
     def write(samples: NDArray[Any]) -> None:
         nonlocal peak
         if bits < 32:
             peak = max(peak, float(np.abs(samples).max(initial=0)))
-        file.write(_rounded(samples, bits) if bits < 32 else np.asarray(samples, np.float32))
+        append(_rounded(samples, bits) if bits < 32 else np.asarray(samples, np.float32))
 
-    with replacing(path) as temporary:
-        try:
-            subtype = _SUBTYPES[bits]
-            with soundfile.SoundFile(
-                native_name(temporary), "w", rate, channels, subtype, format=container
-            ) as file:
-                if comment and container != "W64":  # which has no place for one
-                    file.comment = comment
-                yield write
-        except soundfile.LibsndfileError:  # it says only "System error"
-            raise OSError(errno.EIO, "Writing failed. Is the disk full?") from None
-        _clear_timestamp(temporary)
+    with replacing(path) as temporary, sample_writer(temporary, form) as append:
+        yield write
     if peak > 1:
         warnings.warn(
             f"{path} is clipped: its peak is {20 * math.log10(peak):.1f} dB over full scale. "
@@ -152,7 +153,7 @@ def audio_writer(
 
 def checked_bits(bits: int | None) -> int | None:
     """A sample size that can be written, or None for the format's own."""
-    if bits is not None and bits not in _SUBTYPES:
+    if bits is not None and bits not in SUBTYPES:
         raise InputError(f"a sound file cannot have {bits} bits. Choose 16, 24 or 32 (float).")
     return bits
 
@@ -177,13 +178,3 @@ def _rounded(samples: NDArray[Any], bits: int) -> NDArray[np.int32]:
     full_scale = 2 ** (bits - 1)
     whole = np.rint(samples * float(full_scale)).clip(-full_scale, full_scale - 1)
     return whole.astype(np.int32) << (32 - bits)
-
-
-def _clear_timestamp(path: Path) -> None:
-    """libsndfile dates a float file's PEAK chunk. Without that, equal sound gives equal bytes."""
-    with path.open("rb+") as file:
-        header = file.read(256)
-        start = header.find(b"PEAK")
-        if start >= 0 and not any(name in header[:start] for name in (b"data", b"SSND", b"fLaC")):
-            file.seek(start + 12)  # past the chunk's name, size and version
-            file.write(bytes(4))

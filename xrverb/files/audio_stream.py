@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from xrverb.errors import InputWarning
 from xrverb.files.audio import opened_audio
+from xrverb.files.channel_labels import omni_gain, stated_convention
 
 _CHUNK_FRAMES = 8192
 
@@ -23,14 +24,16 @@ class AudioStream:
     """A file, or an array that is already at `rate`, followed by silence unless it loops.
 
     The file is checked at once, but is open only from the first read to its end or `close`.
-    `mono` averages the channels.
+    `mono` averages the channels, or takes W of a file that says it is Ambisonic.
     """
 
     def __init__(
         self, audio: Path | NDArray[Any], rate: int, loop: bool = False, mono: bool = True
     ) -> None:
+        convention = None
         if isinstance(audio, Path):
             with opened_audio(audio) as file:
+                convention = stated_convention(audio, file)
                 frames, channels, own_rate = file.frames, file.channels, file.samplerate
         else:
             audio = audio.reshape(len(audio), -1)
@@ -38,7 +41,9 @@ class AudioStream:
         self.channels = 1 if mono else channels
         self.frames = math.ceil(frames * rate / own_rate)
         """The length of one pass, at `rate`."""
-        chunks = _chunks(audio, loop, _averaged if mono and channels > 1 else np.asarray)
+        chunks = _chunks(
+            audio, loop, _mono_mix(channels, convention) if mono and channels > 1 else np.asarray
+        )
         if own_rate != rate:
             chunks = _resampled(chunks, own_rate, rate, self.channels)
         self._chunks = chunks
@@ -63,8 +68,10 @@ class AudioStream:
         self._chunks.close()
 
 
-def _averaged(chunk: Samples) -> Samples:
-    return chunk @ np.full((chunk.shape[1], 1), 1 / chunk.shape[1], np.float32)
+def _mono_mix(channels: int, convention: str | None) -> Callable[[Samples], Samples]:
+    gains = omni_gain(convention) * np.eye(channels, 1) if convention else 1 / channels
+    column = np.full((channels, 1), gains, np.float32)
+    return lambda chunk: chunk @ column
 
 
 def _one_pass(audio: Path | NDArray[Any]) -> Iterator[Samples]:

@@ -9,6 +9,8 @@ from pathlib import Path
 import soundfile
 
 from xrverb.errors import InputError
+from xrverb.files.chunks import read_chunk
+from xrverb.files.wave_header import FLOAT_SUBFORMAT
 
 _UNKNOWN_FRAMES = 2**63 - 1
 _CHUNK_FRAMES = 16384
@@ -36,6 +38,8 @@ class SoundReader(_Steady):
         self._counted: int | None = None
         super().__init__(native_name(path))
         try:
+            if self.format == "W64":
+                _refuse_extensible_floats(path)
             if self.frames == _UNKNOWN_FRAMES or (self.format == "MP3" and _lacks_index(path)):
                 status = path.stat()
                 self._counted = _decoded_frames(path, status.st_size, status.st_mtime_ns)
@@ -46,6 +50,16 @@ class SoundReader(_Steady):
     @property
     def frames(self) -> int:
         return super().frames if self._counted is None else self._counted
+
+
+def _refuse_extensible_floats(w64_path: Path) -> None:
+    """libsndfile takes them for integers, which is noise at full scale."""
+    with w64_path.open("rb") as file:
+        if read_chunk(file, b"fmt ", 40)[24:28] == FLOAT_SUBFORMAT:
+            raise InputError(
+                f"{w64_path} is W64 with floats and a channel mask, which cannot be read. "
+                "Convert it to WAV or RF64."
+            )
 
 
 def _lacks_index(mp3_path: Path) -> bool:

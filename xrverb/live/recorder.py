@@ -1,17 +1,15 @@
 """A recording that is a whole WAV file at every moment, so that it survives a kill."""
 
 import queue
-import re
-import struct
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from xrverb.ambisonics.conventions import AMBIX_COMMENT
+from xrverb.ambisonics.labelled_files import output_labels
 from xrverb.errors import reason
 from xrverb.files.atomic import replacing
-from xrverb.files.audio import MOST_RIFF_BYTES
+from xrverb.files.wave_header import SoundFormat
 
 _MOST_WAITING = 3000
 
@@ -22,8 +20,9 @@ class Recorder:
     def __init__(
         self, path: Path, rate: int, channels: int, output: str, warn: Callable[[str], None]
     ) -> None:
-        comment = AMBIX_COMMENT if re.fullmatch(r"ambix\d", output) else ""
-        self._path, self._rate, self._channels, self._comment = path, rate, channels, comment
+        comment, mask = output_labels(output)
+        self._path = path
+        self._form = SoundFormat("WAV", rate, channels, 32, mask, comment, may_become_rf64=True)
         self._warn, self._data_bytes = warn, 0
         self.failed = False
         with replacing(path) as temporary:
@@ -35,7 +34,7 @@ class Recorder:
 
     @property
     def frames(self) -> int:
-        return self._data_bytes // (4 * self._channels)
+        return self._data_bytes // self._form.frame_bytes
 
     def append(self, samples: bytes) -> None:
         if not self.failed and self._waiting.qsize() > _MOST_WAITING:
@@ -66,33 +65,7 @@ class Recorder:
 
     def _fail(self, why: str) -> None:
         self.failed = True
-        self._warn(f"{self._path} ends at {self.frames / self._rate:.1f} s: {why}.")
+        self._warn(f"{self._path} ends at {self.frames / self._form.rate:.1f} s: {why}.")
 
     def _header(self) -> bytes:
-        """Past 4 GB, the chunk that was kept spare makes the file RF64 (EBU Tech 3306)."""
-        rate, frame_bytes, large = (
-            self._rate,
-            4 * self._channels,
-            self._data_bytes > MOST_RIFF_BYTES,
-        )
-
-        def short(size: int) -> bytes:
-            return struct.pack("<I", 0xFFFFFFFF if large else size)
-
-        form = struct.pack(
-            "<HHIIHHH", 3, self._channels, rate, rate * frame_bytes, frame_bytes, 32, 0
-        )
-        chunks = _chunk(b"fmt ", form) + _chunk(b"fact", short(self.frames))
-        if self._comment:
-            chunks += _chunk(b"LIST", b"INFO" + _chunk(b"ICMT", self._comment.encode() + b"\0"))
-        chunks += b"data" + short(self._data_bytes)
-        sizes = struct.Struct("<QQQI")
-        riff_bytes = 12 + sizes.size + len(chunks) + self._data_bytes
-        spare = _chunk(b"JUNK", bytes(sizes.size))
-        if large:
-            spare = _chunk(b"ds64", sizes.pack(riff_bytes, self._data_bytes, self.frames, 0))
-        return (b"RF64" if large else b"RIFF") + short(riff_bytes) + b"WAVE" + spare + chunks
-
-
-def _chunk(name: bytes, content: bytes) -> bytes:
-    return name + struct.pack("<I", len(content)) + content + bytes(len(content) % 2)
+        return self._form.header(self._data_bytes)

@@ -1,11 +1,10 @@
 """The sources' sound on the scene's clock, read from disk only as it is needed."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
-from xrverb.ambisonics.conventions import channel_counts, to_ambix
+from xrverb.ambisonics.labelled_files import bed_to_ambix
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, naming
 from xrverb.files.audio_stream import AudioStream
@@ -44,16 +43,8 @@ class _Feed:
 
 
 def bed_matrix(source: Source, channels: int) -> Array:
-    """(channels, channels): from the file's convention to AmbiX, with the source's gain."""
-    is_fuma = isinstance(source.audio, Path) and source.audio.suffix.lower() == ".amb"
-    if math.sqrt(channels) % 1 or (is_fuma and channels not in channel_counts("fuma")):
-        counts = "4, 9 or 16" if is_fuma else "4, 9, 16, 25 or 36"
-        raise InputError(
-            f"its audio has {channels} channels, but full-sphere Ambisonics has {counts}. "
-            "Remove ambisonic = true to play it as a point."
-        )
-    matrix = to_ambix(np.eye(channels), "fuma" if is_fuma else "ambix")
-    return (matrix.T * 10 ** (source.gain_db / 20)).astype(np.float32)
+    """(channels, AmbiX channels): from the file's convention, with the source's gain."""
+    return (bed_to_ambix(source.audio, channels) * 10 ** (source.gain_db / 20)).astype(np.float32)
 
 
 class Feeds:
@@ -68,7 +59,9 @@ class Feeds:
         """When the last sound stops."""
         self._points = [feed for feed in feeds if feed.to_bed is None]
         self._beds = [feed for feed in feeds if feed.to_bed is not None]
-        self._bed_channels = max((feed.stream.channels for feed in self._beds), default=0)
+        self._bed_channels = max(
+            (feed.to_bed.shape[1] for feed in feeds if feed.to_bed is not None), default=0
+        )
         self._clock = 0
 
     def read(self, frames: int) -> tuple[Array, Array | None]:

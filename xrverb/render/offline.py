@@ -2,7 +2,6 @@
 
 import errno
 import math
-import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from xrverb.ambisonics.conventions import AMBIX_COMMENT
+from xrverb.ambisonics.labelled_files import output_labels
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.files.audio import audio_writer
@@ -51,7 +50,7 @@ class Playback:
             self.frames = self._feeds.frames + math.ceil(tail_s * self.rate)
         else:
             self.frames = max(round(scene.duration * self.rate), 1)
-        self._comment = AMBIX_COMMENT if re.fullmatch(r"ambix\d", scene.output) else ""
+        self._labels = output_labels(scene.output)
         wanted_frames = min(_CHUNK_FRAMES, _CHUNK_SAMPLES // len(scene.sources))
         self._block_frames = block_size
         self._chunk_frames = math.ceil(wanted_frames / block_size) * block_size
@@ -67,7 +66,7 @@ class Playback:
         """Stream to a file, and say what was written."""
         peak = 0.0
         with audio_writer(
-            path, self.rate, self.channels, self.frames, bits, self._comment
+            path, self.rate, self.channels, self.frames, bits, *self._labels
         ) as write:
             if path.suffix.lower() != ".flac":
                 _check_space(path, self.frames * self.channels * (bits or 32) // 8)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from xrverb.ambisonics.conventions import AMBIX_COMMENT
 from xrverb.files.atomic import make_folder, replacing
 from xrverb.files.audio import write_audio
 from xrverb.head.model import Head
@@ -31,7 +32,8 @@ def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
             table = _changed(source)
             if isinstance(source.audio, np.ndarray):
                 table["audio"] = _spare_sound(path, f"source{number}", sounds)
-                write_audio(table["audio"], source.audio, scene.sample_rate)
+                comment = AMBIX_COMMENT if source.ambisonic else ""
+                write_audio(table["audio"], source.audio, scene.sample_rate, comment=comment)
             sections.append(("[[source]]", table))
         text = "\n\n".join(_section(title, table, path.parent) for title, table in sections)
         temporary.write_text(text.lstrip() + "\n", encoding="utf-8")

@@ -4,28 +4,21 @@ import re
 import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
-from uuid import UUID
 
 import numpy as np
 from soundfile import SoundFile
 
 from xrverb.ambisonics.arrays import MOST_CAPSULES, MicrophoneArray, checked_array
-from xrverb.ambisonics.conventions import AMBIX_COMMENT, channel_counts
+from xrverb.ambisonics.conventions import AMBIX_COMMENT
+from xrverb.ambisonics.labelled_files import full_sphere
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.audio import check_response_rate, opened_audio, read_audio
+from xrverb.files.channel_labels import convention_in, stated_convention
 from xrverb.files.coordinates import unit_vectors
 from xrverb.files.sofa import numbers, opened_sofa
 
-# What the integer and float subformats of an .amb file have in common (Dobson, ICMC 2000).
-_B_FORMAT_GUID = UUID("00000001-0721-11d3-8644-c8c1ca000000").bytes_le[4:]
-_MIXED_ORDER_KEPT = {3: 3, 5: 3, 6: 4}  # WXY, WXYUV and WXYZUV, to their first-order channels
 _ALIASED_COMMENT = AMBIX_COMMENT + ", spatially aliased above {} Hz"
-_CONVENTION_WORDS = {
-    "ambix": r"\b(ambix|sn3d)\b",
-    "n3d": r"\bn3d\b",
-    "fuma": r"\b(fuma|furse.malham)\b",
-}
 
 
 class ResponseFile(NamedTuple):
@@ -44,11 +37,9 @@ def read_response_file(path: Path) -> ResponseFile:
     if is_sofa(path):
         return _read_sofa(path)
     with opened_audio(path) as sound:
-        stated = checked_header(path, sound)
-        limit = re.fullmatch(_ALIASED_COMMENT.format(r"([1-9]\d+)"), sound.comment)
+        stated, true_to_hz = checked_header(path, sound)
     audio, rate = read_audio(path)
-    samples = full_sphere(audio.T, stated)
-    return ResponseFile(samples, rate, stated, float(limit[1]) if limit else np.inf)
+    return ResponseFile(full_sphere(audio.T, stated), rate, stated, true_to_hz)
 
 
 def encoded_comment(true_to_hz: float) -> str:
@@ -56,33 +47,17 @@ def encoded_comment(true_to_hz: float) -> str:
     return _ALIASED_COMMENT.format(round(true_to_hz)) if true_to_hz < np.inf else AMBIX_COMMENT
 
 
-def checked_header(path: Path, sound: SoundFile) -> str | None:
-    """Check an audio file's limits, and give the convention that its metadata states."""
+def checked_header(path: Path, sound: SoundFile) -> tuple[str | None, float]:
+    """Check an audio file's limits. Give its stated convention, and where its aliasing starts."""
     _check_limits(sound.channels, sound.samplerate, str(path))
-    with path.open("rb") as file:
-        if path.suffix.lower() == ".amb" or _B_FORMAT_GUID in file.read(4096):
-            return "fuma" if sound.channels > 1 else None
-    return _convention_in(sound.comment, sound.channels)
+    limit = re.fullmatch(_ALIASED_COMMENT.format(r"([1-9]\d+)"), sound.comment)
+    return stated_convention(path, sound), float(limit[1]) if limit else np.inf
 
 
 def _check_limits(channels: int, rate: int, subject: str) -> None:
     if channels > MOST_CAPSULES:
         raise InputError(f"{subject} has {channels} channels; the limit is {MOST_CAPSULES}.")
     check_response_rate(rate, subject)
-
-
-def full_sphere(samples: Array, stated: object) -> Array:
-    """An .amb file of mixed order as first order, with Z silent if it has none. Others pass."""
-    if stated != "fuma" or len(samples) not in _MIXED_ORDER_KEPT:
-        return samples
-    kept = _MIXED_ORDER_KEPT[len(samples)]
-    return np.pad(samples[:kept], ((0, 4 - kept), (0, 0)))
-
-
-def _convention_in(text: str, channels: int) -> str | None:
-    """Text that names two conventions, such as a note of a conversion, states neither."""
-    named = [name for name, words in _CONVENTION_WORDS.items() if re.search(words, text, re.I)]
-    return named[0] if len(named) == 1 and channels in channel_counts(named[0]) else None
 
 
 def _read_sofa(path: Path) -> ResponseFile:
@@ -134,7 +109,7 @@ def _sofa_channels(file: Any, path: Path, channels: int) -> str | MicrophoneArra
         return "none"
     notes = ("ReceiverDescription", "ListenerDescription", "Title", "Comment")
     text = " ".join(str(getattr(file, name, "")) for name in notes)
-    if convention := _convention_in(text, channels):
+    if convention := convention_in(text, channels):
         return convention
     try:
         values = _first_of(file, "ReceiverPosition", "RC")

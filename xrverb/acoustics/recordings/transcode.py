@@ -15,13 +15,13 @@ from xrverb.acoustics.recordings.reader import chosen_layout
 from xrverb.acoustics.recordings.response_file import (
     checked_header,
     encoded_comment,
-    full_sphere,
     is_sofa,
     read_response_file,
 )
 from xrverb.ambisonics.arrays import MicrophoneArray
-from xrverb.ambisonics.conventions import AMBIX_COMMENT, check_channels, order_of, to_ambix
+from xrverb.ambisonics.conventions import check_channels, order_of, to_ambix
 from xrverb.ambisonics.encoder import filter_blocks
+from xrverb.ambisonics.labelled_files import full_sphere
 from xrverb.ambisonics.radial import highest_true_hz
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
@@ -35,6 +35,7 @@ class _Source(NamedTuple):
     rate: int
     frames: int
     stated: str | MicrophoneArray | None
+    true_to_hz: float
 
 
 def encode_file(
@@ -62,7 +63,7 @@ def encode_file(
     else:
         check_channels(path, len(sample), layout, evidence.suggestion())
         warn_of(path, evidence.doubt_about_convention(layout))
-        channels, comment = len(sample), AMBIX_COMMENT
+        channels, comment = len(sample), encoded_comment(source.true_to_hz)
         blocks = (to_ambix(block, layout) for block in source.blocks())
     done = 0
     with audio_writer(output, source.rate, channels, source.frames, comment=comment) as write:
@@ -76,7 +77,9 @@ def encode_file(
 def _source(path: Path) -> _Source:
     if is_sofa(path):
         file = read_response_file(path)
-        return _Source(lambda: [file.samples], file.rate, file.samples.shape[1], file.stated)
+        return _Source(
+            lambda: [file.samples], file.rate, file.samples.shape[1], file.stated, file.true_to_hz
+        )
 
     def blocks() -> Iterator[Array]:
         with opened_audio(path) as sound:
@@ -84,8 +87,8 @@ def _source(path: Path) -> _Source:
                 yield full_sphere(block.T, stated)
 
     with opened_audio(path) as header:
-        stated = checked_header(path, header)
-        return _Source(blocks, header.samplerate, header.frames, stated)
+        stated, true_to_hz = checked_header(path, header)
+        return _Source(blocks, header.samplerate, header.frames, stated, true_to_hz)
 
 
 def _loudest_stretch(path: Path, source: _Source) -> Array:
