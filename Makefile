@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-export PATH := $(BIN):$(PATH)
+IS_NEW_ENOUGH := import sys; assert sys.version_info >= (3, 11)
 
 .PHONY: demo test lint package components
 
@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	"$(BIN)/xrverb" demo
 
 test: $(VENV)/installed-dev components
-	"$(BIN)/pytest" -n 2 --dist loadfile $(PYTEST_FLAGS)
+	PATH="$(BIN):$$PATH" "$(BIN)/pytest" -n 2 --dist loadfile $(PYTEST_FLAGS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .
@@ -19,20 +19,27 @@ lint: $(VENV)/installed-dev
 	"$(BIN)/lint-imports"
 
 # Installs the wheel, then the git URL, into an empty environment, and uses each.
-package:
-	$(PYTHON) .ci/check_package.py
+package: | $(VENV)/usable
+	"$(BIN)/python" .ci/check_package.py
 
 # The sound servers, engines and browser that the tests drive.
 components:
 	bash .ci/components
 
-$(VENV)/pyvenv.cfg:
-	$(PYTHON) -m venv "$(VENV)"
+# An environment that fails, or that an older Python made, is not kept.
+$(VENV)/usable:
+	@$(PYTHON) -c '$(IS_NEW_ENOUGH)' 2>/dev/null || { \
+	    echo "xrverb needs Python 3.11 or newer, and $(PYTHON) is $$($(PYTHON) -V 2>&1 | grep ^Python || echo missing)." \
+	        "Install one, and name it: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	@"$(BIN)/python" -c '$(IS_NEW_ENOUGH); import pip' 2>/dev/null || \
+	    $(PYTHON) -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) "$(VENV)" || { \
+	    test ! -f "$(VENV)/pyvenv.cfg" || rm -rf "$(VENV)"; exit 1; }
+	@touch "$@"
 
-$(VENV)/installed: pyproject.toml $(VENV)/pyvenv.cfg
+$(VENV)/installed: pyproject.toml | $(VENV)/usable
 	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable ".[web]"
 	touch "$@"
 
-$(VENV)/installed-dev: pyproject.toml $(VENV)/pyvenv.cfg
+$(VENV)/installed-dev: pyproject.toml | $(VENV)/usable
 	"$(BIN)/pip" install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch "$@" "$(VENV)/installed"

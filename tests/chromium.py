@@ -3,6 +3,7 @@
 import os
 import shutil
 
+from needs import need
 from selenium import webdriver
 
 _QUIET = (
@@ -16,7 +17,7 @@ _QUIET = (
 def start_chromium():
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     driver = shutil.which("chromedriver")
-    assert browser and driver, "These tests need chromium and chromedriver on the PATH."
+    need(browser and driver, "chromium and chromedriver")
     options = webdriver.ChromeOptions()
     options.binary_location = browser
     for flag in _QUIET:

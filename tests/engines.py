@@ -22,6 +22,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from needs import need
 
 BRIDGES = Path(__file__).parents[1] / "bridges"
 HARNESS = Path(__file__).parent / "bridges"
@@ -97,7 +98,7 @@ def _unity(folder, bridges):
 
 def _godot(folder, bridges):
     project, harness = folder / "project", HARNESS / "godot"
-    assert (harness / "node_modules").is_dir(), "Godot is missing. Run `make components`."
+    need((harness / "node_modules").is_dir(), "Godot, from npm")
     if not project.exists():
         addon = shutil.copytree(bridges / "godot/addons", project / "addons") / "xrverb"
         shutil.copy(harness / "relayed_socket.gd", addon / "internal/socket.gd")

@@ -2,12 +2,13 @@
 
 import os
 import secrets
-import shutil
 import subprocess
 import tempfile
 from contextlib import contextmanager
+from ctypes.util import find_library
 from pathlib import Path
 
+from needs import need, need_linux, need_programs
 from waiting import wait_until
 
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -41,6 +42,9 @@ def private_env(home):
 
 def _pulse(env):
     """Sound played to the sink `mic` is the device's input."""
+    need_programs("pulseaudio", "pactl")
+    plugins = (Path("/usr").glob(f"{lib}/alsa-lib/*_pcm_pulse.so") for lib in ("lib*", "lib/*"))
+    need(any(map(any, plugins)), "ALSA's PulseAudio plugin")
     socket = env["PULSE_SERVER"].removeprefix("unix:")
     command = ["pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"]
     command += ["--disable-shm=yes"]
@@ -53,23 +57,26 @@ def _pulse(env):
 
 
 def _jack(env):
+    need_programs("jackd", "jack_lsp")
     command = ["jackd", "-n", env["JACK_DEFAULT_SERVER"], "-r", "-S"]
     return SoundServer("system", env, [*command, "-d", "dummy", "-r48000", "-p256"], ["jack_lsp"])
 
 
 @contextmanager
 def sound_server(kind):
-    home = Path(tempfile.mkdtemp())  # short, since a socket's path has at most 107 bytes
-    server = {"pulse": _pulse, "jack": _jack}[kind](private_env(home))
-    try:
-        server.start()
-        yield server
-        if server.process.poll() is not None:
-            server.start()  # JACK has room for eight names, and frees one only on a clean exit
-    finally:
-        server.process.terminate()
+    need_linux()
+    need(find_library("portaudio"), "the PortAudio library")
+    # A short name, since a socket's path has at most 107 bytes.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as home:
+        server = {"pulse": _pulse, "jack": _jack}[kind](private_env(home))
         try:
-            server.process.wait(10)
+            server.start()
+            yield server
+            if server.process.poll() is not None:
+                server.start()  # JACK has room for eight names, and frees one only on a clean exit
         finally:
-            server.kill()
-            shutil.rmtree(home, ignore_errors=True)
+            server.process.terminate()
+            try:
+                server.process.wait(10)
+            finally:
+                server.kill()

@@ -11,6 +11,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
+from needs import need_linux
 from waiting import wait_until
 
 from xrverb.files.archive import MOST_UNPACKED_BYTES
@@ -114,6 +115,7 @@ for command in json.loads(sys.argv[1]):
 
 
 def test_past_each_limit_the_refusal_comes_before_the_memory_is_taken(folder, monkeypatch):
+    need_linux()  # which enforces RLIMIT_AS
     write_oversized_files(folder)
     causes = {"render huge.toml -o a.wav": "128 MB", "analyze huge.wav": "limit"}
     for name, (text, cause) in PAST_A_LIMIT.items():

@@ -8,6 +8,7 @@ import wave
 import numpy as np
 import pytest
 import soundfile
+from needs import need_linux
 
 from xrverb.errors import InputError, InputWarning
 from xrverb.files import audio
@@ -160,6 +161,7 @@ def test_an_mp3_file_with_no_index_is_whole_or_refused(tmp_path):
 
 
 def test_a_name_that_is_not_utf_8_is_written_and_read(tmp_path):
+    need_linux()
     path = tmp_path / os.fsdecode(b"caf\xe9.wav")
     write_audio(path, tone(48000), 48000)
     np.testing.assert_allclose(read_audio(path)[0][:, 0], tone(48000), atol=1e-7)

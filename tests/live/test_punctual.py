@@ -2,6 +2,8 @@ import os
 import sys
 import time
 
+from needs import need_linux
+
 from xrverb.live import punctual
 from xrverb.live.punctual import Feeder
 
@@ -16,6 +18,7 @@ def test_the_switch_interval_on_windows_is_a_whole_millisecond(monkeypatch):
 
 
 def test_a_flood_is_not_served_in_real_time(monkeypatch):
+    need_linux()
     clocks, policies = {"monotonic": 0.0, "thread_time": 0.0}, []
     for name in clocks:
         monkeypatch.setattr(time, name, lambda name=name: clocks[name])

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from needs import need_linux
 from serving import message, serving
 from sound_servers import private_env, sound_server
 from waiting import wait_until
@@ -166,6 +167,7 @@ def test_it_moves_to_a_new_default_device_and_plays_on(folder, monkeypatch):
 
 
 def test_a_kill_leaves_a_playable_recording_and_no_process(folder):
+    need_linux()
     with serving(folder, "scene.toml") as served:
         served.listen(0.4)
         others = children(served.process.pid)
@@ -175,6 +177,7 @@ def test_a_kill_leaves_a_playable_recording_and_no_process(folder):
 
 
 def test_a_duration_is_exact_and_a_full_disk_keeps_what_was_written(folder):
+    need_linux()
     words = "serve", "scene.toml", "--port", 0, "--audio-device", "null", "--record", "out.wav"
     done = xrverb(*words, "--duration", 0.31, "--output", "ambix1", "--rate", 16000, cwd=folder)
     assert done.returncode == 0 and done.stdout.startswith("ready"), done.stderr
@@ -212,6 +215,7 @@ def test_a_recording_past_four_gigabytes_becomes_rf64(tmp_path, monkeypatch):
 
 
 def test_only_allowed_senders_are_heard(folder):
+    need_linux()  # which answers on all of 127.0.0.0/8
     with (
         serving(folder, "--allow", "127.0.0.1") as served,
         socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as stranger,
