@@ -1,7 +1,6 @@
 """Tasks for the tests of many jobs. They are in a module that workers can import."""
 
 import os
-import signal
 import time
 import warnings
 
@@ -22,9 +21,15 @@ def shout(source, target, ending=""):
     scar = source.with_suffix(".died")
     if text == "die" or (text == "die once" and not scar.exists()):
         scar.touch()
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(1)
     with replacing(target) as temporary:
         temporary.write_text(text.upper() + ending)
+        if text == "die writing":
+            os._exit(1)
         if text == "slow":
-            time.sleep(300)
+            try:
+                for _ in range(6000):
+                    time.sleep(0.05)
+            finally:
+                source.with_suffix(".cleaned").touch()
     return Done(str(os.getpid()), [source])

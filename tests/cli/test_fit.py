@@ -190,3 +190,10 @@ def test_a_room_that_fails_its_own_checks_is_refused_in_plain_words(cli, hall, m
     outcome = cli("fit", hall, *QUICK, "-o", "a.xrroom")
     assert "hall.wav gave no usable room" in outcome.err
     assert "colour_db" not in outcome.err
+
+
+def test_mps_is_refused_before_the_recording_is_read(cli, tmp_path):
+    refused = cli("fit", "a.wav", "b.wav", "-o", tmp_path / "rooms", "--device", "mps")
+    assert (refused.code, refused.err.count("\n")) == (2, 1) and "--device cpu" in refused.err
+    with pytest.raises(xrverb.InputError, match="cannot run on mps"):
+        xrverb.fit_room("a.wav", device="mps")

@@ -2,10 +2,13 @@
 
 import errno
 import stat
+import sys
+from pathlib import Path
 
 import pytest
 
-from xrverb.errors import InputError
+from xrverb.errors import InputError, reason
+from xrverb.files import atomic
 from xrverb.files.atomic import refuse_overwrite, replacing
 
 
@@ -21,6 +24,33 @@ def test_a_fault_leaves_the_old_file_and_nothing_else(old, fault):
         temporary.write_text("half")
         raise fault
     assert [path.read_text() for path in old.parent.iterdir()] == ["old"]
+
+
+@pytest.fixture
+def held(old, monkeypatch):
+    """The old file, open in another program. Only Windows minds, so elsewhere that is imitated."""
+
+    def refuse(source, target):
+        raise PermissionError(errno.EACCES, "Access is denied", str(source), None, str(target))
+
+    monkeypatch.setattr(atomic, "_RENAME_WAITS_S", (0, 0))
+    if sys.platform != "win32":
+        monkeypatch.setattr(Path, "replace", refuse)
+    with old.open():
+        yield old
+
+
+def test_work_that_cannot_take_its_name_is_kept_and_the_message_says_where(held):
+    for name in ("out-2.wav", "out-3.wav"):
+        with pytest.raises(OSError) as refusal, replacing(held) as temporary:
+            temporary.write_text(name)
+        said = reason(refusal.value)
+        assert said.startswith(f"{held}: It cannot be replaced") and "Close any program" in said
+        assert said.endswith(f"kept as {held.with_name(name)}.")
+    with pytest.raises(OSError, match="Close any"), replacing(held, keep_if_refused=False):
+        pass
+    kept = {path.name: path.read_text() for path in held.parent.iterdir()}
+    assert kept == {"out.wav": "old", "out-2.wav": "out-2.wav", "out-3.wav": "out-3.wav"}
 
 
 def test_a_link_and_permissions_outlive_the_write(old):

@@ -59,15 +59,16 @@ def test_a_killed_workers_job_is_done_again(tmp_path, where):
 
 
 def test_a_job_that_always_kills_its_worker_fails_alone(tmp_path):
-    outcomes = run(planned(tmp_path, ["die", "a", "b"]), workers=2)
-    assert states(outcomes) == {"die": "failed", "a": "done", "b": "done"}
+    outcomes = run(planned(tmp_path, ["die writing", "a", "b"]), workers=2)
+    assert states(outcomes) == {"die writing": "failed", "a": "done", "b": "done"}
+    assert not list(tmp_path.glob("out/*die*"))
 
 
 def test_stopping_ends_the_workers_and_leaves_no_partial_file(tmp_path):
     with closing(run(planned(tmp_path, ["slow", "a"]), workers=2)) as outcomes:
         next(outcomes)
         wait_until(lambda: any(part.stat().st_size for part in tmp_path.glob("out/.slow*")))
-    assert not list(tmp_path.glob("out/*slow*"))
+    assert not list(tmp_path.glob("out/*slow*")) and (tmp_path / "slow.cleaned").exists()
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from xrverb.acoustics.recordings.reader import ARRAY_HELP
 from xrverb.cli import console
 from xrverb.cli.batch import Cluster, Jobs, is_batch, run_batch
 from xrverb.cli.options import Device
+from xrverb.dsp.compiler.torch_device import check_fitting_device
 from xrverb.errors import InputError
 from xrverb.files.atomic import PAGE_SUFFIXES, make_folder
 
@@ -60,6 +61,7 @@ def fit(
     from xrverb.jobs.fitting import Stopped, fit_file
 
     load_recipe(recipe, steps)  # a bad one is refused once, and not for each input
+    check_fitting_device(device)
     placement = checked_placement(size, source, mic)
     settings: dict[str, Any] = {"steps": steps, "placement": placement, "device": device}
     try:

@@ -127,7 +127,8 @@ def _terminal_manners() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     in_charge = threading.current_thread() is threading.main_thread()
-    stops = (signal.SIGINT, signal.SIGTERM) if in_charge else ()
+    names = ("SIGINT", "SIGTERM", "SIGBREAK") if in_charge else ()  # the last is Windows' own
+    stops = [getattr(signal, name) for name in names if hasattr(signal, name)]
     previous = {stop: signal.signal(stop, signal.default_int_handler) for stop in stops}
     try:
         with warnings.catch_warnings():

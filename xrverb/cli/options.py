@@ -35,5 +35,8 @@ Bits = Annotated[
     ),
 ]
 Device = Annotated[
-    str, typer.Option(metavar="NAME", help="cpu, or for the torch path cuda, mps or torch-cpu.")
+    str,
+    typer.Option(
+        metavar="NAME", help="cpu, or for the torch path cuda, torch-cpu, or mps (not to fit)."
+    ),
 ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.acoustics.recordings.recording import Recording
-from xrverb.dsp.compiler.torch_device import torch_device
+from xrverb.dsp.compiler.torch_device import check_fitting_device, torch_device
 from xrverb.errors import InputError, InputWarning
 from xrverb.fit.placement import Placement, checked_placement
 from xrverb.fit.recipe import Recipe, load_recipe
@@ -62,6 +62,7 @@ def fitted_room(
 
 def trainer_for(recipe: Recipe, device: str) -> Trainer:
     """Refuses a device that is not there, before any work is done."""
+    check_fitting_device(device)
     if device != "cpu":
         torch_device(device)
         if not recipe.needs_torch:

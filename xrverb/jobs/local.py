@@ -1,19 +1,23 @@
 """Jobs on this machine's cores.
 
 concurrent.futures' pool fails every job when one worker dies, and cannot say whose it was. Here
-each worker has a pipe and one job, so a death costs only that job's time.
+each worker has a pipe and one job, so a death costs only that job's time. A worker is stopped by
+closing a second pipe, since on Windows `terminate` would skip its clean-up.
 """
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any
 
+from xrverb.files.atomic import remove_unfinished
 from xrverb.jobs.job import Job, Outcome, attempt
 
 MOST_TRIES = 3
@@ -26,11 +30,15 @@ class _Worker:
     def __init__(self, threads: int) -> None:
         context = multiprocessing.get_context("spawn")  # the one method that every system has
         self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_work, args=(far_end, threads))
+        far_stop, self._stop = context.Pipe(duplex=False)
+        self._process = context.Process(target=_work, args=(far_end, far_stop, threads))
         self._process.start()
         far_end.close()
+        far_stop.close()
+        self._folder: Path | None = None
 
     def give(self, job: Job) -> None:
+        self._folder = job.target.parent
         with suppress(OSError):  # it has died, which `outcome` will find
             self.pipe.send(job)
 
@@ -43,12 +51,16 @@ class _Worker:
 
     def stop(self, at_once: bool) -> None:
         if at_once:
-            self._process.terminate()
+            self._stop.close()
         self.pipe.close()
 
     def join(self) -> None:
         self._process.join(_CLEAN_UP_S)
-        self._process.kill()
+        self._process.kill()  # it may be in a long compiled call, which takes no signal
+        self._process.join(_CLEAN_UP_S)
+        self._stop.close()
+        if self._folder and self._process.pid:
+            remove_unfinished(self._folder, self._process.pid)
 
 
 def on_this_machine(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
@@ -85,13 +97,13 @@ def on_this_machine(jobs: Sequence[Job], workers: int) -> Generator[Outcome, Non
             worker.join()
 
 
-def _work(pipe: Connection, threads: int) -> None:
+def _work(pipe: Connection, stop: Connection, threads: int) -> None:
     """A worker's life. It exits through any job's clean-up when it is told to, or is orphaned."""
     for name in _THREAD_LIMITS:  # read when numpy and torch load, which the first job causes
         os.environ.setdefault(name, str(threads))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
     signal.signal(signal.SIGTERM, _leave)
-    threading.Thread(target=_watch_parent, daemon=True).start()
+    threading.Thread(target=_await_stop, args=(stop,), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(attempt(pipe.recv()))
@@ -101,7 +113,11 @@ def _leave(*_: Any) -> None:
     raise SystemExit(1)
 
 
-def _watch_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
+def _await_stop(stop: Connection) -> None:
+    """The pipe also closes if the parent dies. The handler runs on the main thread."""
+    with suppress(EOFError, OSError):
+        stop.recv()
+    if sys.platform == "win32":
         signal.raise_signal(signal.SIGTERM)
+    else:  # this also wakes it from a system call
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

@@ -30,7 +30,7 @@ class Receipt:
             return
         self._path.parent.mkdir(exist_ok=True)
         state = self._state(inputs, [self._target, *extras])
-        with replacing(self._path) as temporary:
+        with replacing(self._path, keep_if_refused=False) as temporary:
             temporary.write_text(json.dumps(state), encoding="utf-8")
 
     def is_current(self) -> bool:

@@ -25,7 +25,7 @@ class Recorder:
         self._form = SoundFormat("WAV", rate, channels, 32, mask, comment, may_become_rf64=True)
         self._warn, self._data_bytes = warn, 0
         self.failed = False
-        with replacing(path) as temporary:
+        with replacing(path, keep_if_refused=False) as temporary:
             temporary.write_bytes(self._header())
         self._file = path.open("rb+", buffering=0)
         self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()

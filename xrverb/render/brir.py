@@ -1,17 +1,14 @@
 """Writes a scene's binaural room impulse responses, over a full turn of the head, as SOFA."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
-from xrverb.files.atomic import replacing
 from xrverb.files.coordinates import angles_deg
-from xrverb.files.sofa import MOST_SAMPLES
+from xrverb.files.sofa import MOST_SAMPLES, write_sofa
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
 from xrverb.head.sofa import CONVENTION
@@ -62,11 +59,4 @@ def _write(path: Path, responses: Array, rate: int, sources_m: Array, head: Head
     sofa.SourcePosition = np.column_stack(
         [azimuths_deg.round(6) % 360, elevations_deg, np.linalg.norm(sources_m, axis=1)]
     )
-    # Under a plain name first: sofar changes the suffix, and netCDF cannot open every path.
-    with TemporaryDirectory() as folder, replacing(path) as temporary:
-        plain = Path(folder, "responses.sofa")
-        try:
-            sofar.write_sofa(plain, sofa)
-        except RuntimeError as error:  # how netCDF reports a full disk
-            raise OSError(f"It could not be written ({error})") from None
-        shutil.copyfile(plain, temporary)
+    write_sofa(path, sofa)

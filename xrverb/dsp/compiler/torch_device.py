@@ -8,6 +8,15 @@ if TYPE_CHECKING:
     import torch
 
 
+def check_fitting_device(name: str) -> None:
+    """Refuse Apple's GPU, on which torch lacks operations that fitting needs."""
+    if name == "mps":
+        raise InputError(
+            "Fitting cannot run on mps, where torch has no float64, complex solve or matrix "
+            "exponential. Use --device cpu, which is the default."
+        )
+
+
 def torch_device(name: str) -> "torch.device":
     """The device for "cpu", "torch-cpu", "mps", "cuda" or "cuda:N", if this machine has it."""
     kind, _, number = name.partition(":")
