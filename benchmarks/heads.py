@@ -9,11 +9,12 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from head_filter_cost import LONGER_FIRS, ORDERS, print_costs
 from markdown_table import print_table
 
-from xrverb.head.accuracy import accuracy, both_routes, coherence, fir_error_db, octave_powers
+from xrverb.head.accuracy import accuracy, both_routes, coherence, octave_powers
 from xrverb.head.cues import HEARD, HZ, RATE, magnitudes_db, spectrum_errors_db
-from xrverb.head.fitting import fit_head, poles_and_error_db
+from xrverb.head.fitting import fir_error_db, fit_head, poles_and_error_db
 from xrverb.head.grid import interpolate, read_table
 from xrverb.head.head_file import load_head
 from xrverb.head.measured import measured_head
@@ -35,11 +36,10 @@ def fit_columns(head, target):
 
 
 def order_columns(target):
-    levels_db = target.measured.cues.levels_db
     return {
-        order: f"{poles_and_error_db(target, order)[1]:.2f} ({fir_error_db(levels_db, order):.2f})"
-        for order in (16, 24, 32)
-    }
+        order: f"{poles_and_error_db(target, order)[1]:.2f} ({fir_error_db(target, order):.2f})"
+        for order in ORDERS
+    } | {f"FIR of {taps}": f"{fir_error_db(target, taps):.2f}" for taps in LONGER_FIRS}
 
 
 def left_out_columns(measured):
@@ -100,6 +100,7 @@ def main(paths):
     for title, rows in tables.items():
         header = ["Head", *next(iter(rows.values()))]
         print_table(title, header, ([name, *row.values()] for name, row in rows.items()))
+    print_costs()
 
 
 if __name__ == "__main__":

@@ -6,14 +6,22 @@ import head_probes
 import numpy as np
 import pytest
 import sofar
-from scipy.signal import lfilter
+from scipy.signal import freqz, lfilter, minimum_phase
 from spherical_head import DISTANCE_M, RADIUS_M, sphere_pressure, write_sofa
 
 from xrverb.ambisonics.harmonics import spiral_directions
 from xrverb.files.coordinates import unit_vectors
-from xrverb.head.accuracy import accuracy, both_routes, coherence, fir_error_db, octave_powers
-from xrverb.head.cues import BANDS_HZ, HEARD, HZ, band_levels_db, magnitudes_db, spectrum_errors_db
-from xrverb.head.fitting import fit_head
+from xrverb.head.accuracy import accuracy, both_routes, coherence, octave_powers
+from xrverb.head.cues import (
+    BANDS_HZ,
+    HEARD,
+    HZ,
+    RATE,
+    band_levels_db,
+    magnitudes_db,
+    spectrum_errors_db,
+)
+from xrverb.head.fitting import fir_error_db, fit_head
 from xrverb.head.grid import interpolate, read_table
 from xrverb.head.head_file import load_head
 from xrverb.head.measured import measured_head
@@ -48,7 +56,21 @@ def test_the_default_order_meets_the_targets(fit):
     assert errors.spectrum_p95_db < 1.3
     assert errors.level_difference_db < 0.7
     assert errors.delay_s < 15e-6
-    assert errors.spectrum_db < fir_error_db(truth.cues.levels_db, head.order) / 2
+
+
+@pytest.mark.parametrize("name", HEADS)
+def test_a_fitted_fir_beats_a_truncated_one_and_shared_poles_beat_both(name, data):
+    path = data / "heads" / f"{name}.sofa"
+    head, truth = fitted(path)
+    even_hz = np.fft.rfftfreq(2048, 1 / RATE)
+    cut_db = []
+    for levels_db in truth.cues.levels_db[:100, 0]:
+        linear_phase = np.fft.irfft(10 ** (np.interp(even_hz, HZ, levels_db) / 20))
+        taps = minimum_phase(np.roll(linear_phase, 1024)[1:], n_fft=8192, half=False)
+        cut_db.append(magnitudes_db(freqz(taps[: head.order], worN=HZ, fs=RATE)[1]))
+    truncated_db = spectrum_errors_db(np.array(cut_db), truth.cues.levels_db[:100, 0]).mean()
+    fitted_db = fir_error_db(head_target(measured(path)), head.order)
+    assert 2 * accuracy(head, truth).spectrum_db < fitted_db < truncated_db
 
 
 @pytest.mark.filterwarnings("ignore:Detected preliminary conventions")

@@ -17,9 +17,7 @@ from xrverb.head.cues import (
     band_levels_db,
     best_lags_s,
     interaural_phases,
-    interpolation,
     magnitudes_db,
-    minimum_phase,
     spectrum_errors_db,
 )
 from xrverb.head.measured import MeasuredHead
@@ -69,11 +67,3 @@ def coherence(spectra: Array) -> Array:
     """The signed interaural coherence (BANDS_HZ,) of the waves (directions, 2, HZ) together."""
     cross = (spectra[:, 0] * spectra[:, 1].conj()).real.mean(axis=0) @ BANDS.T
     return cross / np.sqrt(((np.abs(spectra) ** 2).mean(axis=0) @ BANDS.T).prod(axis=0))
-
-
-def fir_error_db(levels_db: Array, taps: int) -> float:
-    """The mean spectrum error of minimum-phase FIR filters for (..., HZ), cut to this length."""
-    even_hz = np.fft.rfftfreq(2048, 1 / RATE)
-    turns = np.exp(-2j * np.pi * np.outer(np.arange(taps), HZ) / RATE)
-    cut = np.fft.irfft(minimum_phase(levels_db) @ interpolation(even_hz, HZ))[..., :taps] @ turns
-    return float(spectrum_errors_db(magnitudes_db(cut), levels_db).mean())

@@ -83,7 +83,12 @@ def fit_poles(levels_db: Array, count: int) -> Array:
 
 def fit_gains(levels_db: Array, poles: Array) -> Array:
     """HeadBank gains (..., 2P) for spectra (..., HZ)."""
-    basis, rows = unit_basis(poles, HZ, RATE), levels_db.reshape(-1, len(HZ))
+    return fit_weights(levels_db, unit_basis(poles, HZ, RATE)) * unit_gains(poles)
+
+
+def fit_weights(levels_db: Array, basis: Array) -> Array:
+    """The real weights (..., rows) on any responses (rows, HZ) that match spectra (..., HZ)."""
+    rows = levels_db.reshape(-1, len(HZ))
     problems = (_Spectra(rows[k : k + _CHUNK], 1.0, 4) for k in range(0, len(rows), _CHUNK))
-    gains = np.concatenate([each.solve(basis)[0] * each.scales for each in problems])
-    return (gains * unit_gains(poles)).reshape(*levels_db.shape[:-1], -1)
+    weights = np.concatenate([each.solve(basis)[0] * each.scales for each in problems])
+    return weights.reshape(*levels_db.shape[:-1], -1)

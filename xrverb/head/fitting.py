@@ -9,7 +9,7 @@ from xrverb.head.bank import MOST_POLES
 from xrverb.head.cues import HZ, RATE, magnitudes_db, spectrum_errors_db
 from xrverb.head.decoder import DELAY_S, fit_decoder
 from xrverb.head.delays import fit_delays
-from xrverb.head.filters import fit_gains, fit_poles
+from xrverb.head.filters import fit_gains, fit_poles, fit_weights
 from xrverb.head.grid import read_table, table_spectra
 from xrverb.head.model import Head
 from xrverb.head.poles import responses
@@ -59,8 +59,21 @@ def fit_head(target: Target, order: int | None = None) -> Head:
 
 def poles_and_error_db(target: Target, order: int) -> tuple[Array, float]:
     """Poles fitted to a few of the measured directions, and their mean error over more."""
-    cues = target.measured.cues.take(slice(_CHECKED_DIRECTIONS))
-    levels_db = read_table(target.table.levels_db, cues.directions)
+    levels_db, true_db = _checked_spectra(target)
     poles = fit_poles(levels_db[:_POLE_DIRECTIONS], order // 2)
     fitted = responses(poles, fit_gains(levels_db, poles), HZ, RATE)
-    return poles, float(spectrum_errors_db(magnitudes_db(fitted), cues.levels_db).mean())
+    return poles, float(spectrum_errors_db(magnitudes_db(fitted), true_db).mean())
+
+
+def fir_error_db(target: Target, taps: int) -> float:
+    """The same error for FIR filters, fitted by the same solver to the same cost."""
+    levels_db, true_db = _checked_spectra(target)
+    delays = np.exp(-2j * np.pi * np.outer(np.arange(taps), HZ) / RATE)
+    fitted = fit_weights(levels_db, delays) @ delays
+    return float(spectrum_errors_db(magnitudes_db(fitted), true_db).mean())
+
+
+def _checked_spectra(target: Target) -> tuple[Array, Array]:
+    """Levels in dB for some measured directions: those to be fitted, and those measured."""
+    cues = target.measured.cues.take(slice(_CHECKED_DIRECTIONS))
+    return read_table(target.table.levels_db, cues.directions), cues.levels_db

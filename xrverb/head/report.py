@@ -6,7 +6,7 @@ import numpy as np
 
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.files.coordinates import angles_deg, unit_vectors
-from xrverb.head.accuracy import Accuracy, both_routes, coherence, fir_error_db, octave_powers
+from xrverb.head.accuracy import Accuracy, both_routes, coherence, octave_powers
 from xrverb.head.cues import (
     BANDS_HZ,
     HZ,
@@ -17,7 +17,7 @@ from xrverb.head.cues import (
     magnitudes_db,
     spectrum_errors_db,
 )
-from xrverb.head.fitting import poles_and_error_db
+from xrverb.head.fitting import fir_error_db, poles_and_error_db
 from xrverb.head.measured import MeasuredHead
 from xrverb.head.model import Head
 from xrverb.head.target import Target
@@ -109,9 +109,9 @@ def _orders(page: Page, head: Head, target: Target) -> None:
     )
     orders = sorted({*_ORDERS, head.order})
     shared_db = [poles_and_error_db(target, order)[1] for order in orders]
-    fir_db = [fir_error_db(target.measured.cues.levels_db, order) for order in orders]
+    fir_db = [fir_error_db(target, order) for order in orders]
     with page.figure("Mean spectrum error at equal cost. The line marks this head.") as axes:
-        axes.plot(orders, fir_db, "o-", color=COLOURS[4], label="minimum-phase FIR, cut short")
+        axes.plot(orders, fir_db, "o-", color=COLOURS[4], label="FIR, fitted alike")
         axes.plot(orders, shared_db, "o-", color=COLOURS[1], label="shared poles")
         axes.axvline(head.order, color=COLOURS[4], lw=0.8, ls=":")
         axes.set(xlabel="order, or taps", ylabel="dB", xticks=orders, ylim=(0, None))
