@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from needs import need
 
 from xrverb.errors import InputError, reason
 from xrverb.files import atomic
@@ -54,6 +55,7 @@ def test_work_that_cannot_take_its_name_is_kept_and_the_message_says_where(held)
 
 
 def test_a_link_and_permissions_outlive_the_write(old):
+    need(sys.platform != "win32", "POSIX links and permissions")
     old.chmod(0o640)
     (link := old.with_name("link.wav")).symlink_to(old)
     with replacing(link) as temporary:

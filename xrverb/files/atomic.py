@@ -13,6 +13,7 @@ from pathlib import Path
 from xrverb.errors import InputError
 
 PAGE_SUFFIXES = (".html", ".htm")
+_LONGEST_NAME = 255
 _RENAME_WAITS_S = (0.0, 0.05, 0.2, 0.75)
 """A virus scanner or an indexer holds a new file for a moment."""
 
@@ -115,6 +116,8 @@ def _new_neighbour(path: str | PathLike[str]) -> Path:
     target = Path(os.path.realpath(path))
     name = f".{target.stem[:40]}.{os.getpid()}-{secrets.token_hex(4)}.part{Path(path).suffix}"
     temporary = target.parent / name
+    if len(target.name) > _LONGEST_NAME:  # Windows would say so only at the rename
+        raise InputError(f"{path} cannot be written: its name is too long. Shorten it.")
     try:
         if target.exists() and not target.is_file():
             kind = "a folder" if target.is_dir() else "a device or a pipe"
