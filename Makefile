@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 IS_NEW_ENOUGH := import sys; assert sys.version_info >= (3, 11)
 
-.PHONY: demo test lint package components
+.PHONY: demo test test-windows lint package components
 
 demo: $(VENV)/installed
 	"$(BIN)/xrverb" demo
 
 test: $(VENV)/installed-dev components
 	PATH="$(BIN):$$PATH" "$(BIN)/pytest" -n 2 --dist loadfile $(PYTEST_FLAGS)
+
+# Runs xrverb in Windows Python, under Wine. Its first run installs and compiles for some minutes.
+test-windows: $(VENV)/installed-dev components
+	PATH="$(BIN):$$PATH" "$(BIN)/pytest" .ci/windows $(PYTEST_FLAGS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .

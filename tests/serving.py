@@ -74,14 +74,20 @@ class Served:
 
 
 @contextmanager
-def serving(folder, *arguments, device="null", env=None):
-    """Serve from `folder`, on a free port, recording."""
-    command = [sys.executable, "-m", "xrverb", "serve", *map(str, arguments), "--port", "0"]
-    command += ["--audio-device", device, "--record", "live.wav"]
+def serving(folder, *arguments, device="null", env=None, python=sys.executable):
+    """Serve from `folder`, on a free port, recording. With no `device`, on the default one."""
+    command = [python, "-m", "xrverb", "serve", *map(str, arguments), "--port", "0"]
+    command += ["--record", "live.wav", *(["--audio-device", device] if device else [])]
     with (
         (folder / "live.log").open("w") as log,
         subprocess.Popen(
-            command, cwd=folder, env=env, stdout=subprocess.PIPE, stderr=log, text=True
+            command,
+            cwd=folder,
+            env=env,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
         ) as process,
     ):
         try:
