@@ -151,7 +151,7 @@ def zylia():
 def test_the_model_of_a_raw_array_is_ambix(cli, tmp_path, zylia):
     said, room = fitted_to_raw_array(cli, tmp_path, zylia), tmp_path / "room.xrroom"
     assert cli("ir", room, "-o", tmp_path / "model.wav").code == 0
-    samples, rate, stated, true_to_hz = read_response_file(tmp_path / "model.wav")
+    samples, rate, stated, true_to_hz = read_response_file(tmp_path / "model.wav")[:4]
     assert (len(samples), rate, stated) == (4, RATE, "ambix")
     assert true_to_hz < RATE / 2
     direct = band_pass(samples, RATE, 500, 2000)[:, : RATE // 250]

@@ -32,6 +32,15 @@ COMMANDS = {
         "xrverb serve scene.toml --sounds clips",
         "xrverb serve --web",
     ),
+    "sweep": (
+        "Write a sweep to play in a room.",
+        "xrverb sweep -o sweep.wav",
+    ),
+    "measure": (
+        "Turn a recorded sweep into a room response, or record one.",
+        "xrverb measure take.wav --played sweep.wav -o hall.wav",
+        "xrverb measure -o hall.wav --inputs 4 --audio-device Scarlett",
+    ),
     "fit": (
         "Turn a recorded room response into a room file.",
         "xrverb fit hall.wav --array ambix -o hall.xrroom",

@@ -48,8 +48,9 @@ def not_a_response(channel: Array, rate: int) -> str | None:
     if reason is None:
         return None
     return (
-        f"is not an impulse response: {reason}. It may be music, speech, noise, or a sweep that "
-        "has not been deconvolved. Give the room's response to one impulse."
+        f"is not an impulse response: {reason}. It may be music, speech, noise, or a recorded "
+        "sweep. Give the room's response to one impulse; for a sweep, `xrverb measure RECORDED "
+        "--played SWEEP -o RESPONSE.wav` makes it."
     )
 
 
@@ -161,11 +162,16 @@ def no_decay_to_fit(aligned: Array, rate: int) -> str | None:
     )
 
 
+def still_ringing(bands: Array, range_db: float) -> bool:
+    """Whether the typical one of (bands, frames) is still falling at its end."""
+    fifths = block_power(bands, bands.shape[1] // 5)
+    return bool(np.median(decibels(fifths[:, 3]) - decibels(fifths[:, 4])) > range_db / 10)
+
+
 def _range_and_cause(aligned: Array, rate: int) -> tuple[float, str]:
     bands = split_bands(aligned, rate, octave_centres_hz(rate))
     range_db = max(float(np.median([decay_range(band**2, rate).range_db for band in bands])), 0)
-    fifths = block_power(bands, len(aligned) // 5)
-    if np.median(decibels(fifths[:, 3]) - decibels(fifths[:, 4])) > range_db / 10:
+    if still_ringing(bands, range_db):
         return range_db, "the file ends before the room has died away. Export a longer response"
     return range_db, (
         "the rest is lost in background noise or rounding. Record louder, with a longer sweep "

@@ -79,7 +79,7 @@ def read_recording(
     With `to_fit`, one whose decay is hidden by noise is refused.
     """
     path = existing_file(path)
-    stored, rate, stated, true_to_hz = read_response_file(path)
+    stored, rate, stated, true_to_hz, distance_m = read_response_file(path)
     samples = _response_in(path, stored, rate)
     onset = onset_frame(_first_live(samples, rate), rate)
     evidence = ChannelEvidence(from_onset(samples, rate, onset), rate)
@@ -100,6 +100,7 @@ def read_recording(
     if to_fit and (hidden := faults.no_decay_to_fit(recording.aligned()[0], rate)):
         raise InputError(f"{path} {hidden}")
     warn_of(path, anechoic or faults.scant_range(recording.aligned()[0], rate))
+    recording = replace(recording, distance_m=distance_m)
     return recording.at_rate(min(max(rate, LOWEST_RATE_HZ), HIGHEST_RATE_HZ))
 
 

@@ -22,6 +22,7 @@ class Recording:
     capsules: Capsules | None = None
     name: str = "response"
     spatial_band_hz: tuple[float, float] = SPATIAL_BAND_HZ  # where its directions are true
+    distance_m: float | None = None  # to the source, where a loopback measured it
 
     @classmethod
     def of(cls, samples: Array, rate: int, ambisonic: bool, name: str = "model") -> "Recording":

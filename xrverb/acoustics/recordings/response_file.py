@@ -19,6 +19,7 @@ from xrverb.files.coordinates import unit_vectors
 from xrverb.files.sofa import numbers, opened_sofa
 
 _ALIASED_COMMENT = AMBIX_COMMENT + ", spatially aliased above {} Hz"
+_DISTANCE_COMMENT = "source distance {} m"
 
 
 class ResponseFile(NamedTuple):
@@ -26,6 +27,7 @@ class ResponseFile(NamedTuple):
     rate: int
     stated: str | MicrophoneArray | None  # by the file's own metadata
     true_to_hz: float = np.inf  # above this its directions are aliased, if `xrverb encode` said so
+    distance_m: float | None = None  # to the source, if `xrverb measure` had a loopback
 
 
 def is_sofa(path: Path) -> bool:
@@ -38,8 +40,10 @@ def read_response_file(path: Path) -> ResponseFile:
         return _read_sofa(path)
     with opened_audio(path) as sound:
         stated, true_to_hz = checked_header(path, sound)
+        distance = re.search(_DISTANCE_COMMENT.format(r"(\d{1,3}\.\d+)"), sound.comment)
     audio, rate = read_audio(path)
-    return ResponseFile(full_sphere(audio.T, stated), rate, stated, true_to_hz)
+    distance_m = float(distance[1]) or None if distance else None
+    return ResponseFile(full_sphere(audio.T, stated), rate, stated, true_to_hz, distance_m)
 
 
 def encoded_comment(true_to_hz: float) -> str:
@@ -47,10 +51,17 @@ def encoded_comment(true_to_hz: float) -> str:
     return _ALIASED_COMMENT.format(round(true_to_hz)) if true_to_hz < np.inf else AMBIX_COMMENT
 
 
+def response_comment(convention: str | None, true_to_hz: float, distance_m: float | None) -> str:
+    """The comment from which `read_response_file` reads these back."""
+    layout = encoded_comment(true_to_hz) if convention == "ambix" else (convention or "").upper()
+    distance = _DISTANCE_COMMENT.format(f"{distance_m:.3f}") if distance_m else ""
+    return "; ".join(filter(None, [layout, distance]))
+
+
 def checked_header(path: Path, sound: SoundFile) -> tuple[str | None, float]:
     """Check an audio file's limits. Give its stated convention, and where its aliasing starts."""
     _check_limits(sound.channels, sound.samplerate, str(path))
-    limit = re.fullmatch(_ALIASED_COMMENT.format(r"([1-9]\d+)"), sound.comment)
+    limit = re.match(_ALIASED_COMMENT.format(r"([1-9]\d+)"), sound.comment)
     return stated_convention(path, sound), float(limit[1]) if limit else np.inf
 
 

@@ -1,0 +1,1 @@
+"""From a recorded sweep to a room's impulse response."""
