@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import fftconvolve
 from serving import serving
 from sound_servers import sound_server
 from waiting import wait_until
@@ -89,6 +90,14 @@ def test_an_analytic_fit_keeps_the_decay(folder):
     windows("-m", "xrverb", "ir", "hall.xrroom", "-o", "model.wav", cwd=folder)
     model = soundfile.read(folder / "model.wav", always_2d=True)[0][:, 0]
     assert measure_rt60(model, RATE, decay_db=30) == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_sweep_is_written_and_measured(folder):
+    windows("-m", "xrverb", "sweep", "-o", "sweep.wav", "--seconds", 2, cwd=folder)
+    sweep, hall = (soundfile.read(folder / name)[0] for name in ("sweep.wav", "hall.wav"))
+    soundfile.write(folder / "take.wav", fftconvolve(sweep, hall), RATE, "FLOAT")
+    words = "measure", "take.wav", "--played", "sweep.wav", "-o", "réponse.wav"
+    assert "Good" in windows("-m", "xrverb", *words, cwd=folder)
 
 
 def test_the_server_follows_osc_outlives_its_client_and_stops_on_ctrl_c(folder):

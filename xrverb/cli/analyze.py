@@ -17,6 +17,7 @@ from xrverb.acoustics.reports.verdict import verdict
 from xrverb.cli import console
 from xrverb.errors import naming
 from xrverb.files.atomic import check_report
+from xrverb.fit.preparation.prepare import prepared
 
 
 def analyze(
@@ -48,6 +49,8 @@ def analyze(
         swap = _is_room(against) and not _is_room(response)
         reference, judged = (first, other) if swap else (other, first)
         subject = "fit" if _is_room(against) != _is_room(response) else "match"
+        if subject == "fit" and (judged.ambisonic or not reference.binaural):
+            reference = prepared(reference, [])
         comparison = compare(reference, judged)
         fields["against"] = _comparison_fields(reference, judged, comparison)
         lines += ["", f"{judged.name} against {reference.name}", *_errors_text(comparison, subject)]

@@ -12,6 +12,7 @@ from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.compiler.torch_device import check_fitting_device, torch_device
 from xrverb.errors import InputError, InputWarning
 from xrverb.fit.placement import Placement, checked_placement
+from xrverb.fit.preparation.prepare import prepared
 from xrverb.fit.recipe import Recipe, load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.rooms.fitted.checks import InvalidRoomError
@@ -40,7 +41,7 @@ def fit_room(
     method, placement = load_recipe(recipe, steps), checked_placement(size, source, mic)
     trainer = trainer_for(method, device)
     measured = read_recording(Path(recording), None if array is None else str(array), to_fit=True)
-    room = fitted_room(method, measured, placement, trainer)
+    room = fitted_room(method, prepared(measured, trainer.findings), placement, trainer)
     if trainer.interrupted:
         warnings.warn("The fit was stopped, so this is its best so far.", InputWarning, 2)
     return room

@@ -13,6 +13,7 @@ from xrverb.files.atomic import check_report, refuse_overwrite
 from xrverb.files.places import existing_file
 from xrverb.fit.api import fitted_room, trainer_for
 from xrverb.fit.placement import Placement
+from xrverb.fit.preparation.prepare import prepared
 from xrverb.fit.recipe import load_recipe, recipe_file
 from xrverb.fit.trainer import Advance
 from xrverb.jobs.job import Done
@@ -48,7 +49,7 @@ def fit_file(
         check_report(report, [*inputs, target])
     trainer = trainer_for(method, device)
     trainer.advance = advance
-    recording = read_recording(source, array, to_fit=True)
+    recording = prepared(read_recording(source, array, to_fit=True), trainer.findings)
     room = fitted_room(method, recording, placement, trainer)
     room.save(target)
     written = f"{target} ({target.stat().st_size / 1000:.0f} kB)"

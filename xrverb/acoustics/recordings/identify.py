@@ -31,6 +31,7 @@ class ChannelEvidence:
         self._middle = band_pass(start, rate, *_TRUE_BAND_HZ)
         self._direct_frames = int((LEAD_S + DIRECT_S) * rate)
         self._late_bass = band_pass(start, rate, 100, 400)[:, 4 * self._direct_frames :]
+        self._late_treble = band_pass(start, rate, 1000, 3500)[:, 4 * self._direct_frames :]
         self._conventions = [name for name in CONVENTIONS if len(samples) in channel_counts(name)]
 
     def suggestion(self) -> str:
@@ -39,11 +40,21 @@ class ChannelEvidence:
             best = min(self._conventions, key=self._implausibility)
             return f"The signal suggests {_LABELS[best]}: --array {best}."
         presets = [name for name, x in PRESETS.items() if len(x.positions_m) == self.channels]
+        if self.channels == 2:
+            return "For a dummy head use --array binaural, and for other stereo --array none."
         if self.channels < 4:
             return "So few channels cannot give directions: use --array none."
         if presets and not self._are_one_signal():
             return f"The signal suggests the capsules of an array: --array {presets[0]}."
         return "The signal suggests separate capsules: give a CSV of them, or --array none."
+
+    def are_ears(self) -> bool:
+        """In a room, two ears hear the bass alike and the treble apart, at about one level."""
+        if self.channels != 2 or not self._late_bass.size:
+            return False
+        imbalance_db = np.ptp(decibels(np.sum(self._late_treble**2, axis=1)))
+        bass, treble = _likeness(self._late_bass)[0], _likeness(self._late_treble)[0]
+        return bool(bass > 0.35 and abs(treble) < 0.2 and imbalance_db < 6)
 
     def doubt_about_convention(self, convention: str) -> str | None:
         """Why the channels are probably not in this convention, if there is a reason."""

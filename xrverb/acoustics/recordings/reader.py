@@ -29,20 +29,21 @@ from xrverb.files.suggest import unknown
 
 ARRAY_HELP = (
     f"What the channels are: {', '.join(CONVENTIONS)}, a microphone ({', '.join(PRESETS)}), a CSV "
-    "of capsule positions, or none for channels of unknown direction."
+    "of capsule positions, binaural for a dummy head, or none for channels of unknown direction."
 )
 
 
 def _parse_array(array: str | Path) -> str | MicrophoneArray:
-    """One of CONVENTIONS, "none", or a microphone, from the value of --array."""
+    """One of CONVENTIONS, "binaural", "none", or a microphone, from the value of --array."""
     word = str(array).strip().lower()
-    if word in (*CONVENTIONS, "none"):
+    if word in (*CONVENTIONS, "binaural", "none"):
         return word
     if word in PRESETS:
         return PRESETS[word]
     if Path(array).suffix or Path(array).is_file():
         return read_array(Path(array))
-    raise InputError(f"--array: {unknown('array', word, [*CONVENTIONS, *PRESETS, 'none'])}")
+    known = [*CONVENTIONS, *PRESETS, "binaural", "none"]
+    raise InputError(f"--array: {unknown('array', word, known)}")
 
 
 def chosen_layout(
@@ -51,8 +52,16 @@ def chosen_layout(
     stated: str | MicrophoneArray | None,
     evidence: ChannelEvidence,
 ) -> str | MicrophoneArray:
-    """What the channels are: as --array says, or else as the file does. It is never a guess."""
+    """What the channels are: as --array says, or else as the file or a head's two ears do."""
     layout = stated if array is None else _parse_array(array)
+    if layout is None and evidence.are_ears():
+        warn_of(path, "sounds like a dummy head, and is read as --array binaural.")
+        layout = "binaural"
+    if layout == "binaural" and evidence.channels != 2:
+        raise InputError(
+            f"{path} has {evidence.channels} channels, but --array binaural needs 2: the left ear, "
+            "then the right."
+        )
     if layout is None and evidence.channels > 1:
         raise InputError(
             f"{path} has {evidence.channels} channels and does not say what they are, so it needs "
@@ -92,7 +101,9 @@ def read_recording(
         recording = _from_convention(path, samples, rate, layout, evidence)
         recording = replace(recording, spatial_band_hz=spatial_band_below(true_to_hz))
     else:
-        recording = _from_channels(path, samples, rate)
+        recording = replace(_from_channels(path, samples, rate), binaural=layout == "binaural")
+        if to_fit and layout == "none" and evidence.are_ears():
+            warn_of(path, "sounds like a dummy head. With --array binaural, scenes use both ears.")
 
     anechoic = faults.no_reverberation(recording.aligned()[0], rate)
     if anechoic and needs_room:

@@ -23,6 +23,7 @@ class Recording:
     name: str = "response"
     spatial_band_hz: tuple[float, float] = SPATIAL_BAND_HZ  # where its directions are true
     distance_m: float | None = None  # to the source, where a loopback measured it
+    binaural: bool = False  # the channels are a dummy head's left and right ear
 
     @classmethod
     def of(cls, samples: Array, rate: int, ambisonic: bool, name: str = "model") -> "Recording":
@@ -51,6 +52,8 @@ class Recording:
         channels = len(self.samples)
         if self.ambisonic:
             return f"Ambisonics of order {order_of(channels)}"
+        if self.binaural:
+            return "two ears"
         return "one channel" if channels == 1 else f"{channels} channels of unknown direction"
 
     @property

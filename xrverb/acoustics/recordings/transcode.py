@@ -55,7 +55,7 @@ def encode_file(
         warn_of(path, evidence.doubt_about_capsules(layout))
         channels, comment = len(encoder.filters), encoded_comment(highest_true_hz(encoder.array))
         blocks = filter_blocks(encoder.filters, source.blocks())
-    elif layout == "none":
+    elif layout in ("none", "binaural"):
         raise InputError(
             f"{path} cannot be encoded without the directions of its channels. Give --array a "
             "microphone, a CSV of capsules, or a convention."
