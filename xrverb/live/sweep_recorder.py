@@ -111,7 +111,7 @@ class SweepRecorder:
             advance(level_db - _QUIETEST_DB, PEAK_DB - _QUIETEST_DB, f"{level_db:.0f} dBFS")
             blocks = [block for block, _ in self._exchange(10 ** (level_db / 20) * probe)]
             heard = np.concatenate(blocks).T[self._microphones]
-            peak_db = float(decibels(np.abs(heard).max() ** 2))
+            peak_db = float(decibels(float(np.abs(heard).max()) ** 2))
             audible = self._hold_the_probe(heard, probe)
             if level_db == _QUIETEST_DB and np.abs(heard).max() > _CLIPPED:
                 raise InputError(

@@ -57,14 +57,18 @@ def read_played(path: Path) -> Played:
     samples, rate = file.channel(int(file.power.argmax())), file.rate
     sounds = _sounds(samples, rate)
     longest = max(sounds, key=lambda sound: sound.stop - sound.start)
-    sweep = _one_period(samples[longest].astype(float), rate)
+    sweep = _one_period(samples[longest], rate)
     times_s, frequencies_hz = _frequency_track(sweep, rate, path)
-    match = correlate(np.pad(samples, len(sweep)), sweep.astype(np.float32), "valid")
-    starts = find_peaks(match, 0.9 * (sweep @ sweep), distance=len(sweep) // 2)[0] - len(sweep)
+    starts = np.array([longest.start])
+    if len(sounds) > 1 or len(sweep) < len(samples[longest]):
+        match = correlate(np.pad(samples, len(sweep)), sweep, "valid")
+        starts = find_peaks(match, 0.9 * match.max(), distance=len(sweep) // 2)[0] - len(sweep)
     others = [x.start for x in sounds if np.abs(starts - x.start).min() > _SHORTEST_GAP_S * rate]
     gaps = np.subtract.outer(np.array(others), starts + len(sweep))
     clear_s = gaps[gaps > 0].min(initial=len(samples) + 3600 * rate) / rate
-    return Played(file.name, sweep, rate, times_s, frequencies_hz, starts / rate, clear_s)
+    return Played(
+        file.name, sweep.astype(float), rate, times_s, frequencies_hz, starts / rate, clear_s
+    )
 
 
 def _sounds(samples: Array, rate: int) -> list[slice]:
