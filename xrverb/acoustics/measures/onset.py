@@ -68,8 +68,3 @@ def from_onset(samples: Array, rate: int, onset: int | None = None) -> Array:
     """(channels, frames) cut or padded so that the first channel's onset lies at LEAD_S."""
     first = (onset_frame(samples[0], rate) if onset is None else onset) - int(LEAD_S * rate)
     return samples[:, first:] if first >= 0 else np.pad(samples, ((0, 0), (-first, 0)))
-
-
-def with_onset_at(aligned: Array, rate: int, onset: int) -> Array:
-    """Undoes `from_onset`, with silence before the onset."""
-    return np.pad(aligned, ((0, 0), (onset, 0)))[:, int(LEAD_S * rate) :]

@@ -15,7 +15,6 @@ from scipy.linalg import solve_toeplitz
 from xrverb.acoustics.measures.bands import band_pass, octave_centres_hz, split_bands
 from xrverb.acoustics.measures.decay import LEAD_S, block_power, decay_range, decibels, moving_mean
 from xrverb.acoustics.measures.iso3382 import DIRECT_S
-from xrverb.acoustics.measures.onset import with_onset_at
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.units import Array
 from xrverb.fit.preparation.spectra import (
@@ -58,7 +57,8 @@ def shortened_clap(recording: Recording) -> Recording | None:
         samples = _gathered(samples, _pulse_share(samples[0], ripples, rate), rate)
     wanted, got = (smooth_power(x[0], rate) for x in (recording.aligned(), samples))
     samples = equalized(samples, np.sqrt(wanted / got), rate)
-    return replace(recording, samples=with_onset_at(samples, rate, recording.onset_frame))
+    # The silence before a clap is no travel time, so it is not kept.
+    return replace(recording, samples=samples, onset_frame=int(LEAD_S * rate))
 
 
 def _is_sharp(aligned: Array, rate: int) -> bool:

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from scipy.signal import ShortTimeFFT
 
 from xrverb.acoustics.measures.decay import LEAD_S
-from xrverb.acoustics.measures.onset import from_onset, onset_frame, with_onset_at
+from xrverb.acoustics.measures.onset import from_onset, onset_frame
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.ambisonics.harmonics import harmonics
 from xrverb.dsp.units import Array
@@ -56,7 +56,7 @@ def as_ambisonics(recording: Recording) -> Recording:
     colour = np.sqrt(smooth_power(ears, rate).mean(0))
     colour = np.maximum(colour, _DEEPEST_COLOUR * colour.max())
     ambix = equalized(_field(equalized(ears, 1 / colour, rate), near, hop, rate), colour, rate)
-    ambix = with_onset_at(ambix[:, lead:], rate, onset)
+    ambix = np.pad(ambix, ((0, 0), (onset, 0)))[:, hop:]
     return replace(recording, samples=ambix, ambisonic=True, binaural=False, onset_frame=onset)
 
 
