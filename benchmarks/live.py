@@ -20,7 +20,7 @@ from moving_scene import CENTRE_M, RATE, room
 from scipy.signal import butter, sosfilt
 
 from xrverb import Listener, Renderer, Scene, Source
-from xrverb.live.device_choice import Wanted
+from xrverb.live.device.choice import Wanted
 from xrverb.live.server import Options, Server
 
 BLOCK = 256

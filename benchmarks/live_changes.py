@@ -19,8 +19,8 @@ from live_host import BlockLog, cores_awake
 from moving_scene import RATE
 
 from xrverb import Scene
-from xrverb.live.osc import packet
-from xrverb.live.punctual import Feeder, raise_priority
+from xrverb.live.osc.codec import packet
+from xrverb.live.realtime_priority import Feeder, raise_priority
 from xrverb.live.server import Options, Server
 
 CHANGES = [

@@ -1,5 +1,6 @@
 """Timing live sound: the server's blocks, an empty callback, and cores that are kept awake."""
 
+import ctypes
 import multiprocessing
 import os
 import time
@@ -8,9 +9,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from xrverb.live.device import find_device
-from xrverb.live.device_choice import Wanted
-from xrverb.live.punctual import audio_priority, calm_interpreter
+from xrverb.live.device.choice import Wanted
+from xrverb.live.device.playback import CALLBACK_TYPE, Callback, find_device
+from xrverb.live.realtime_priority import audio_priority, freeze_gc
 from xrverb.live.server import Server
 
 
@@ -18,18 +19,18 @@ class BlockLog:
     """Follows a server that has not started yet."""
 
     def __init__(self, server: Server, most_s: float) -> None:
-        wanted, take = server._wanted, server._meters.take
+        wanted, take = server._wanted, server._control.meters.take
         log = np.full((round(most_s * wanted.rate / wanted.block_frames), 2), np.inf)
         self.times_s = log[:0]
         """(blocks so far, 2): when each began, and how long it took."""
 
-        def take_times(reports: list, samples: bytes) -> None:
+        def take_times(reports: list) -> None:
             first, stop = len(self.times_s), len(self.times_s) + len(reports)
             log[first:stop] = [(report.started_s, report.busy_s) for report in reports]
             self.times_s = log[:stop]
-            take(reports, samples)
+            take(reports)
 
-        server._meters.take = take_times
+        server._control.meters.take = take_times
 
 
 def empty_callback(wanted: Wanted, stop_s: float) -> np.ndarray:
@@ -37,16 +38,18 @@ def empty_callback(wanted: Wanted, stop_s: float) -> np.ndarray:
     most = round((stop_s + 10 - time.perf_counter()) * wanted.rate / wanted.block_frames)
     calls, count = np.full((most, 2), np.inf), 0
 
-    def nothing(_: np.ndarray, out: np.ndarray, dropout: bool) -> None:
+    @CALLBACK_TYPE
+    def nothing(_heard: int, out: int, frames: int, _times: int, flags: int, _data: int) -> int:
         nonlocal count
-        out[:] = 0
-        calls[count] = time.perf_counter(), dropout
+        ctypes.memset(out, 0, 4 * frames * wanted.outputs)
+        calls[count] = time.perf_counter(), flags != 0
         count += 1
+        return 0
 
     device = find_device(wanted)
-    calm_interpreter()
+    freeze_gc()
     with audio_priority():
-        device.start(nothing)
+        device.start(Callback(ctypes.cast(nothing, ctypes.c_void_p).value, calls))
     time.sleep(stop_s - time.perf_counter())
     device.stop()
     return calls[:count]

@@ -12,8 +12,8 @@ import time
 import numpy as np
 from moving_scene import CENTRE_M, RATE, orbits
 
-from xrverb.live.osc import packet
-from xrverb.live.punctual import Feeder, raise_priority
+from xrverb.live.osc.codec import packet
+from xrverb.live.realtime_priority import Feeder, raise_priority
 
 SOURCES, STREAMS, POSES_HZ, PACKET_FRAMES = 64, 8, 90, 256
 LOSS, DRIFT = 0.02, 200e-6

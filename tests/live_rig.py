@@ -1,12 +1,14 @@
-"""The live server's control and mixer in one process, with the test as the sound card's clock."""
+"""The live server's control and audio callback in one process, with the test as the clock."""
 
 import numpy as np
 from pythonosc.osc_message import OscMessage
 from serving import bundle, message
 
-from xrverb.live.control import Control
-from xrverb.live.mixer import Mixer, Report
-from xrverb.live.ring import Ring
+from xrverb.engine.arena import Engine
+from xrverb.engine.queue import Queue
+from xrverb.live.control.control import Control
+from xrverb.live.device.callback import compiled_callback
+from xrverb.live.device.playback import CALLBACK_TYPE
 from xrverb.scene.model import Scene
 
 BLOCK = 256
@@ -15,34 +17,32 @@ BLOCK = 256
 class _Audio:
     """In the place of the audio process."""
 
-    def __init__(self, inputs):
-        self.orders, self.reports, self._inputs = Ring(2**22), Ring(2**20), inputs
-        self.post = self.orders.put
+    def __init__(self):
+        self.commands, self.reports = Queue(2**22), Queue(2**20)
 
-    @property
-    def is_behind(self):
-        return self.orders.is_half_full
-
-    def prepare(self, scene, device, tickets):
-        self.mixer = Mixer(scene, device, tickets, BLOCK, self._inputs, self.orders, self.reports)
-        self.store, self.discard = self.mixer.store, self.mixer.cargo.pop
-
-    def store_clip(self, key, frames, read):
-        self.store(key, np.ascontiguousarray(read(frames), np.float32))
+    def open(self, size, device):
+        self.engine = engine = Engine(size, self.commands, self.reports)
+        self.callback = compiled_callback(engine, size.inputs)
+        self.store, self.write, self.drop = engine.store, engine.write, engine.drop
 
 
 class Rig:
     def __init__(self, folder, scene=None, inputs=0, **settings):
         self.first = scene or Scene(**settings)
-        self.control, self._inputs = Control(self.first, folder.resolve(), inputs), inputs
-        self.stage, self.replies = self.control.world.stage, []
+        self.control, self._inputs = Control(self.first, folder.resolve(), inputs, BLOCK), inputs
+        self.state, self.replies = self.control.state, []
         self.restart()
 
     def restart(self):
-        self.audio = _Audio(self._inputs)
+        self.audio = _Audio()
         self.control.detach()
         self.control.attach(self.audio)
-        self.renderer = self.audio.mixer.renderer
+        self.engine = self.audio.engine
+
+    @property
+    def playing(self):
+        """How many of the engine's sources are."""
+        return self.engine.sources["playing"].sum()
 
     def receive(self, packet, sender="test"):
         """Gives the replies."""
@@ -61,10 +61,11 @@ class Rig:
         assert self.receive(bundle(*messages)) == []
 
     def block(self, heard=None):
-        out = np.full((BLOCK, self.renderer.channels), np.nan, np.float32)
-        self.audio.mixer.play(np.zeros((BLOCK, self._inputs)) if heard is None else heard, out, 0)
-        for report in map(Report._make, self.audio.reports):
-            self.control.advance(BLOCK, report.ended, 0.0)
+        out = np.full((BLOCK, self.engine.size.output.channels), np.nan, np.float32)
+        heard = np.array(np.zeros((BLOCK, self._inputs)) if heard is None else heard, np.float32)
+        address, data = self.audio.callback
+        CALLBACK_TYPE(address)(heard.ctypes.data, out.ctypes.data, BLOCK, None, 0, data.ctypes.data)
+        self.control.take_reports()
         return out
 
     def run(self, seconds):

@@ -1,13 +1,10 @@
 """A sender, a network and a sound card on a simulated clock, with a real jitter buffer between."""
 
 import numpy as np
+from bare_engine import BareEngine
 from scipy.signal import butter, sosfilt
 
-from xrverb.live import flow
-from xrverb.live.concealment import PREDICTOR
-from xrverb.live.jitter import JitterBuffer
-from xrverb.live.resampling import sinc_table
-from xrverb.live.voices import VOICE, mix_sources, stream_voice
+from xrverb.engine.streams.jitter_buffer import JITTER_BUFFER
 
 RATE, BLOCK = 48000, 256
 
@@ -35,21 +32,22 @@ def arrivals(sound, rate=RATE, ppm=0, loss=0.0, jitter_s=0.0, burst=1, frames=25
     return packets
 
 
-def played(packets, rate=RATE, block=BLOCK):
+def played(packets, rate=RATE, block=BLOCK, **overrides):
     """The output until the stream is freed, and the sound in hand before each block, in seconds."""
-    stream = JitterBuffer(rate, RATE, block, sinc_table(rate, RATE))
-    state, voices = stream.state[0], np.array([[stream_voice(stream, RATE)]], VOICE)
-    dry = np.zeros((block + 16, 1), np.float32)[:block]
-    scratch = np.zeros((9, block + 8), np.float32), np.zeros(1, PREDICTOR), np.zeros(1, int)
+    bare = BareEngine(streams=1, block_frames=block, queue_bytes=2**23)
+    bare.control.play_stream(source_id := bare.add_source(), 1, rate)
+    bare.render(0)
+    state = bare.engine.table("streams", JITTER_BUFFER, 1)[0]
+    for name, value in overrides.items():
+        (state["early"] if name == "capacity" else state)[name] = value
     waiting = sorted(packets, key=lambda packet: -packet[0])
     blocks, delays_s = [], []
-    while voices["kind"].any():
+    while state["open"]:
         while waiting and waiting[-1][0] <= len(blocks) * block / RATE:
             _, number, samples = waiting.pop()
-            content = np.frombuffer(flow.packet(1, number, samples.tobytes()), np.uint8)
-            flow.take_flow(content, np.arange(2), np.zeros((2, 7)), voices)
+            bare.control.send_packet(source_id, int(number), samples.tobytes())
+        bare.render(0)
         waiting_frames = state["early"]["packets"]["frames"][: state["early"]["count"]].sum()
         delays_s.append((state["end"] - state["position"] + waiting_frames) / rate)
-        mix_sources(dry, voices, np.zeros(1, int), *scratch)
-        blocks.append(dry[:, 0].copy())
-    return np.concatenate(blocks), np.array(delays_s)
+        blocks.append(bare.render(block)[:, 0])
+    return np.concatenate(blocks)[48:], np.array(delays_s)

@@ -7,6 +7,7 @@ import pytest
 import torch
 from gradients import check_gradients
 from render_probes import click, play
+from scipy import signal
 
 from xrverb import Listener, Renderer, Room, Scene, Source
 from xrverb.dsp.design.equalizer import magnitude_db
@@ -59,6 +60,9 @@ def score(network, frames=700):
 def test_the_renderer_plays_what_was_trained(walls, air):
     network = shaken(walls, air_absorption=air)
     trained = network(torch.ones(1, 1), RATE // 4).detach().numpy()[:, 0]
+    direct = network.parts(torch.ones(1, 1), RATE // 4)[0].detach().numpy()[:, 0]
+    highpass = signal.butter(2, RoomPlan.highpass_hz, "high", fs=RATE, output="sos")
+    trained = direct + signal.sosfilt(highpass, trained - direct)
     heard = play(renderer(network.scattering(), air), click(0.25, RATE))[:, 0]
     assert np.linalg.norm(heard - trained) < 0.002 * np.linalg.norm(trained)
 

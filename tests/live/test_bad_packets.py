@@ -11,10 +11,9 @@ from live_rig import Rig
 from pythonosc.osc_message_builder import OscMessageBuilder
 from serving import bundle, message
 
+from xrverb.engine.limiter import CEILING
 from xrverb.errors import InputError
-from xrverb.live import commands, dialects, osc, patterns
-from xrverb.live.limiter import CEILING
-from xrverb.live.ring import Ring
+from xrverb.live.osc import addresses, codec, dialects, patterns
 
 seeded = settings(
     derandomize=True,
@@ -23,9 +22,9 @@ seeded = settings(
     suppress_health_check=list(HealthCheck),
 )
 ADDRESSES = [
-    *commands._ADDRESSES,
-    *commands._EDITS,
-    *(f"/xrverb/source/{name}/{verb}" for name in ("a", "*") for verb in commands._VERBS),
+    *addresses._ADDRESSES,
+    *addresses._EDITS,
+    *(f"/xrverb/source/{name}/{verb}" for name in ("a", "*") for verb in addresses._VERBS),
     *dialects._LISTENER,
     *dialects._SDN_SOURCE,
     *(f"/adm/obj/1/{verb}" for verb in (*dialects._ADM_PLACE, "gain", "mute")),
@@ -66,10 +65,10 @@ def reason(replies):
 @given(ARGUMENTS)
 def test_packets_read_as_python_osc_wrote_them_and_not_when_cut(arguments):
     packet = typed("/a/é", arguments)
-    assert repr(osc.messages(packet)) == repr([("/a/é", tuple(value for value, _ in arguments))])
+    assert repr(codec.messages(packet)) == repr([("/a/é", tuple(value for value, _ in arguments))])
     for length in set(range(len(packet))) - {8}:  # at 8 it is an address with no type tags
         with pytest.raises(InputError):
-            osc.messages(packet[:length])
+            codec.messages(packet[:length])
 
 
 def test_any_message_leaves_the_server_sounding(sounds, caplog):
@@ -113,7 +112,7 @@ def test_a_refused_message_makes_no_source_and_holds_back_no_other(sounds):
     assert '"noise.wav"' in reason(rig.ask("/xrverb/source/f/play", "noize.wav"))
     (sounds / "broken.wav").write_text("not sound")
     assert "cannot be read" in reason(rig.ask("/xrverb/source/g/play", "broken"))
-    assert list(rig.stage.sources) == ["b"]
+    assert list(rig.state.sources) == ["b"]
 
 
 @pytest.mark.parametrize("sample", [0, -7.99, 8, 16, -16, 16.01, -33, 3e38, -np.inf, np.nan])
@@ -134,7 +133,7 @@ def test_any_traffic_of_streams_is_taken_and_then_freed(sounds, caplog):
         assert not rig.receive(typed(f"/xrverb/source/{name}/audio", (sequence, rate, blob)))
         if n % 5 == 0:
             assert np.abs(rig.block()).max() <= CEILING * 1.0001
-    assert np.abs(rig.run(6)[-256:]).max() < 1e-6 and not rig.stage.sources and not caplog.records
+    assert np.abs(rig.run(6)[-256:]).max() < 1e-6 and not rig.state.sources and not caplog.records
 
 
 def test_no_file_outside_the_folder_can_be_named(sounds):
@@ -146,7 +145,7 @@ def test_no_file_outside_the_folder_can_be_named(sounds):
     for name in (str(secret), "../secret", "steps\\..\\..\\secret", "link", "up/secret", "C:x"):
         assert "outside --sounds" in reason(rig.ask("/xrverb/source/a/play", name))
     assert "outside --sounds" in reason(rig.ask("/xrverb/room/load", "up/absent"))
-    assert not rig.stage.sources
+    assert not rig.state.sources
 
 
 def test_the_stated_limits(sounds):
@@ -159,7 +158,7 @@ def test_the_stated_limits(sounds):
     assert "limit is 128" in reason(rig.ask("/xrverb/source/0128/audio", 0, 48000, bytes(64)))
     rig.send_bundle(*((f"/xrverb/source/{n}/play", "noise", 1) for n in range(512)))
     assert "limit is 512" in reason(rig.ask("/xrverb/source/512/gain", 1))
-    assert np.isfinite(rig.run(0.05)).all() and len(rig.renderer.source_names) == 512
+    assert np.isfinite(rig.run(0.05)).all() and rig.playing == 512
     assert "200" in reason(rig.ask(f"/xrverb/source/{'x' * 201}/gain", 1))
 
 
@@ -214,17 +213,3 @@ def test_pattern_choices_and_a_pattern_that_would_backtrack():
         "footstep2",
     ]
     assert patterns.matching("*a" * 99 + "b", ["a" * 200]) == []
-
-
-@seeded
-@given(st.lists(st.binary(max_size=90) | st.none(), max_size=80))
-def test_a_ring_gives_back_what_it_took_in_order(steps):
-    ring, waiting = Ring(256), []
-    for step in [*steps, None]:
-        if step is None:
-            assert list(ring) == waiting
-            waiting = []
-        elif ring.put(step):
-            waiting.append(step)
-        else:
-            assert waiting

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from xrverb.errors import InputError
-from xrverb.live import default_device
-from xrverb.live.device import find_device
-from xrverb.live.device_choice import Wanted, choose_devices
+from xrverb.live.device import default_device
+from xrverb.live.device.choice import Wanted, choose_devices
+from xrverb.live.device.playback import find_device
 
 APIS = [("MME", 0, 1), ("Windows WASAPI", 4, 2), ("Windows WDM-KS", -1, 5)]
 DEVICES = [  # name, host API, inputs, outputs, latency

@@ -86,12 +86,12 @@ def test_the_scene_rotator_turns_the_scene_by_roll_then_pitch_then_yaw(rig):
 def test_adm_spans_the_room_and_answers_queries(sounds):
     rig = Rig(sounds, Scene(room=Room(size=(8, 6, 3))))
     rig.send("/adm/obj/7/xyz", 1.0, 0.5, -3.0)
-    assert rig.stage.sources["7"].body.pose[:3] == pytest.approx((6, 0, 0))
+    assert rig.state.sources["7"].body.pose[:3] == pytest.approx((6, 0, 0))
     rig.send("/xrverb/source/7/pose", 4, 4.5, 1.5)
     assert rig.ask("/adm/obj/7/aed") == [("/adm/obj/7/aed", 90, 0, 0.5)]
     assert rig.ask("/adm/obj/7/x") == [("/adm/obj/7/x", -0.5)]
     rig.send_bundle(("/adm/obj/7/dist", 0.0), ("/adm/obj/7/dist", 1.0))
-    assert rig.stage.sources["7"].body.pose[:3] == pytest.approx((4, 6, 1.5))
+    assert rig.state.sources["7"].body.pose[:3] == pytest.approx((4, 6, 1.5))
 
 
 def test_adm_gain_and_mute(rig):

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 import soundfile
+from bare_engine import BareEngine
 from live_rig import BLOCK, Rig
 from scipy.signal import hilbert
 from serving import bundle, message
@@ -16,7 +17,8 @@ from spherical_head import write_sofa
 from streaming import chord, click_db
 from waiting import wait_until
 
-from xrverb.live import control, limiter, stage
+from xrverb.engine import limiter
+from xrverb.live.control import control, scene_state
 from xrverb.render.offline import render
 from xrverb.render.renderer import Renderer
 from xrverb.rooms.design import design_room
@@ -87,10 +89,10 @@ def test_a_one_shot_frees_its_source_and_the_tail_rings_on(sounds):
     rig = Rig(sounds, room=Room(size=(9, 7, 4)))
     rig.send_bundle(*play("a", "steps/click", 1, 1, 1, loop=0))
     rig.run(0.05)
-    assert not rig.stage.sources and not rig.renderer.source_names
+    assert not rig.state.sources and not rig.playing
     assert rig.run(0.3)[-BLOCK:].std() > 1e-5
     rig.send("/xrverb/source/a/play", "steps\\click.flac")
-    assert rig.stage.sources["a"].body.pose[:3] == (1, 1, 1)
+    assert rig.state.sources["a"].body.pose[:3] == (1, 1, 1)
 
 
 def test_a_bundle_starts_its_clips_on_one_sample(sounds):
@@ -161,9 +163,9 @@ def test_rooms_are_edited_and_loaded(sounds):
     assert "size first" in rig.ask("/xrverb/room/floor", "carpet")[0][2]
     room = ("/xrverb/room/size", 8, 6, 3), ("/xrverb/room/walls", 0.08), ("/xrverb/room/floor", 0.1)
     rig.send_bundle(*room, ("/xrverb/listener/pose", 5, 3, 1))
-    designed, bare = rig.audio.mixer.cargo["room"], decay_db(rig)
+    bare = decay_db(rig)
     rig.send_bundle(*room)
-    assert rig.audio.mixer.cargo["room"] is designed
+    assert not rig.audio.commands.waiting_bytes
     rig.send("/xrverb/room/floor", 0.5, 0.6, 0.7)
     assert decay_db(rig) > 1.5 * bare
     rig.send_bundle(*room)
@@ -175,16 +177,13 @@ def test_rooms_are_edited_and_loaded(sounds):
 def test_an_sdn_that_outgrows_its_lines_sounds_as_if_they_had_always_been_long(sounds):
     small, large = (Room(size=size, model="sdn") for size in ((5, 4, 3), (30, 20, 9)))
     scene = Scene(room=small, sources=[Source("a", sounds / "noise.wav", (1, 1, 1), loop=True)])
-    rig, roomy, at_once, changes = Rig(sounds, scene), Renderer(scene), Renderer(scene), []
+    rig, roomy, at_once = Rig(sounds, scene), Renderer(scene), Renderer(scene)
     roomy.set_room(large)
     roomy.set_room(small)
-    set_room = rig.renderer.set_room
-    rig.renderer.set_room = lambda *room: (changes.append(rig.renderer.time_s), set_room(*room))
     live = [rig.run(0.32)]
     rig.send("/xrverb/room/size", *large.size)
     live = np.concatenate([*live, rig.run(0.64)])[LIMITER_FRAMES:]
-    assert 0.35 < changes[0] < 0.42
-    parts = np.split(soundfile.read(sounds / "noise.wav")[0], [round(changes[0] * RATE)])
+    parts = np.split(soundfile.read(sounds / "noise.wav")[0], [round(0.32 * RATE)])
     heard = []
     for renderer in (roomy, at_once):
         before = renderer.process(parts[0])
@@ -296,9 +295,9 @@ def test_a_stream_wraps_its_numbers_and_is_freed_when_its_sender_vanishes(sounds
     sound = np.concatenate([*parts, rig.run(1.9)])[:, 0]
     assert np.sum(sound**2) == pytest.approx(np.sum(chord(0.32) ** 2), rel=0.06)
     assert click_db(sound) < -60 and not sound[-RATE:].round(6).any()
-    assert "a" in rig.stage.sources
+    assert "a" in rig.state.sources
     rig.run(0.2)
-    assert not rig.stage.sources and not rig.renderer.source_names
+    assert not rig.state.sources and not rig.playing
 
 
 def test_loops_stop_when_a_heartbeat_does_and_idle_sources_go(sounds, monkeypatch):
@@ -310,10 +309,10 @@ def test_loops_stop_when_a_heartbeat_does_and_idle_sources_go(sounds, monkeypatc
     for _ in range(4):
         rig.receive(message("/xrverb/ping"), "script")
     clock = time.monotonic
-    for later_s, left in ((5, {"script", "idle"}), (stage.IDLE_S, {"script"})):
+    for later_s, left in ((5, {"script", "idle"}), (scene_state.IDLE_S, {"script"})):
         monkeypatch.setattr(time, "monotonic", lambda later_s=later_s: clock() + later_s)
         rig.run(1.1)
-        assert set(rig.stage.sources) == left and rig.renderer.source_names == ["script"]
+        assert set(rig.state.sources) == left and rig.playing == 1
 
 
 def test_the_limiter_holds_the_ceiling_cleanly_and_lets_go(sounds):
@@ -333,7 +332,17 @@ def test_the_limiter_holds_the_ceiling_cleanly_and_lets_go(sounds):
 def test_no_peak_passes_the_limiter(block):
     sound = np.random.default_rng(2).standard_cauchy((8192, 3)).astype(np.float32) ** 3
     sound[[5, 900], 1] = np.nan, np.inf
-    guard = limiter.Limiter(RATE, 3)
-    for first in range(0, len(sound), block):
-        guard.apply(sound[first : first + block])
+    bare = BareEngine("ambix1", limited=True)
+    parts = np.split(np.pad(sound, ((0, 0), (0, 1))), range(block, len(sound), block))
+    sound = np.concatenate([bare.engine.render(part[:, :0], [part]) for part in parts])
     assert 0.5 < np.abs(sound).max() <= limiter.CEILING * 1.0001
+
+
+@pytest.mark.parametrize(("frames", "rate"), [(44100, 44100), (1000, 44100), (100_003, 96000)])
+def test_a_seamless_loop_at_another_rate_stays_seamless(sounds, frames, rate):
+    cycles = round(200 * frames / rate)
+    cosine = 0.5 * np.cos(2 * np.pi * cycles * np.arange(frames) / frames)
+    soundfile.write(sounds / "loop.wav", cosine, rate, "FLOAT")
+    rig = Rig(sounds, output="mono")
+    rig.send_bundle(*play("a", "loop", 1, 0, 0))
+    assert click_db(rig.run(4.5)[4800:, 0], above_hz=1000) < -90

@@ -19,7 +19,8 @@ from waiting import wait_until
 
 from xrverb import load_scene
 from xrverb.files import wave_header
-from xrverb.live import default_device, recorder, server
+from xrverb.live import recorder, server
+from xrverb.live.device import default_device
 
 SCENE = '[[source]]\nname = "a"\naudio = "noise.wav"\nposition = [0, 1, 0]\nloop = true\n'
 
@@ -146,7 +147,7 @@ def test_a_device_input_is_a_source(folder, words):
 def test_it_moves_to_a_new_default_device_and_plays_on(folder, monkeypatch):
     default, said = ["speakers"], []
     monkeypatch.setattr(default_device, "default_device_id", lambda _: default[0])
-    monkeypatch.setattr(server, "calm_interpreter", lambda: None)
+    monkeypatch.setattr(server, "freeze_gc", lambda: None)
     monkeypatch.setattr(server, "raise_priority", lambda: None)
     with sound_server("pulse") as pulse:
         for name in ("HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR", "PULSE_SERVER", "PULSE_SINK"):

@@ -110,7 +110,7 @@ def test_sources_that_come_and_go_reuse_their_memory():
         assert play(made, click(0.01)).any()
         made.remove_source(str(k))
         play(made, np.zeros((RATE // 10, 0)))
-    assert len(made._desk.controls.sources) == 4
+    assert len(made._engine.sources) == 4
 
 
 @pytest.mark.parametrize("old", MODELS)

@@ -139,3 +139,13 @@ def test_moving_many_at_once_is_moving_each():
     one.move_source("s", LEFT, (0, 0, 0.6, 0.8))
     many.move_sources(["s"], [[*LEFT, 0, 0, 3, 4]])
     np.testing.assert_allclose(play(many, noise(0.1)), play(one, noise(0.1)), atol=1e-6)
+
+
+@pytest.mark.parametrize("speed", [175, 300, -175, -250])
+def test_a_fast_source_on_a_path_has_its_true_pitch(speed):
+    ends = (5, 5 + 3 * speed) if speed > 0 else (5 - 3 * speed, 5)
+    path = [{"time": t, "position": (x, 3.1, 1.6)} for t, x in zip((0, 3), ends, strict=True)]
+    start_s = (ends[0] - 3) / 343 + 0.15
+    out = play(renderer(output="mono", path=path), tone(500, start_s + 0.5))[-RATE // 2 :, 0]
+    hz, power = signal.periodogram(out, RATE, "hann", 2**20)
+    assert hz[power.argmax()] == pytest.approx(500 / (1 + speed / 343), abs=0.5)

@@ -4,17 +4,15 @@ The matrix is found by sampling: the harmonics of some directions are mapped to 
 the same directions, turned. That is exact, and needs no second recurrence.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from xrverb.ambisonics.conventions import HIGHEST_PLAYED_ORDER
 from xrverb.ambisonics.harmonics import channel_count, fill_harmonics, harmonics, spiral_directions
 from xrverb.dsp.compiler.jit import routine
+from xrverb.dsp.compiler.records import Record, record_type
 from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
-    aligned,
-    aligned_zeros,
     floats,
     group_count,
     lane_rows,
@@ -22,27 +20,34 @@ from xrverb.dsp.compiler.simd import (
     splat,
     store,
 )
-from xrverb.dsp.compiler.vectors import axes
+from xrverb.dsp.compiler.vectors import Axes
 from xrverb.dsp.units import Array
 
 _fill_harmonics = routine(fill_harmonics)
 
 
-class Sampling(NamedTuple):
-    order: int
-    directions: Array  # (groups, 3, lanes)
-    weights: Array  # (directions, channels padded to whole vectors)
-    turned: Array  # scratch: (groups, channels, lanes)
+_CHANNELS = channel_count(HIGHEST_PLAYED_ORDER)
+_GROUPS = group_count(_CHANNELS * 3 // 2)
+_WIDTH = group_count(_CHANNELS) * LANES
+
+ROTATOR = record_type(
+    directions=("f4", (_GROUPS, 3, LANES)),
+    weights=("f4", (_GROUPS * LANES, _WIDTH)),  # by direction and channel
+    turned=("f4", (_GROUPS, _CHANNELS, LANES)),  # scratch
+    scratch=("f4", (3, LANES)),
+    order="i8",
+    groups="i8",
+)
 
 
-def sampling(order: int) -> Sampling:
-    channels = channel_count(order)
+def rotator(order: int) -> Array:
+    made, channels = np.zeros((), ROTATOR), channel_count(order)
     groups = group_count(channels * 3 // 2)
     directions = spiral_directions(groups * LANES)
-    weights = aligned_zeros((len(directions), group_count(channels) * LANES))
-    weights[:, :channels] = np.linalg.pinv(harmonics(directions, order)).T
-    by_group = directions.reshape(groups, LANES, 3).transpose(0, 2, 1)
-    return Sampling(order, aligned(by_group), weights, aligned_zeros((groups, channels, LANES)))
+    made["order"], made["groups"] = order, groups
+    made["weights"][: len(directions), :channels] = np.linalg.pinv(harmonics(directions, order)).T
+    made["directions"][:groups] = directions.reshape(groups, LANES, 3).transpose(0, 2, 1)
+    return made
 
 
 @routine
@@ -53,21 +58,21 @@ def lane_harmonics(out: Floats, directions: Floats, order: int) -> None:
 
 
 @routine
-def fill_rotation(matrix: Array, points: Sampling, head: Array, scratch: Floats) -> None:
-    """matrix[k] becomes what channel k of the world gives to each channel at a turned head."""
-    front, left, up = axes(head)
-    for group in range(len(points.directions)):
-        given = floats(points.directions[group])
+def fill_rotation(matrix: Floats, width: int, points: Record, head: Axes, gain: float) -> None:
+    """Row k of `matrix` becomes what channel k of a field gives to each at a turned head."""
+    (front, left, up), scratch, weights = head, floats(points.scratch), floats(points.weights)
+    turned = floats(points.turned)
+    for group in range(points.groups):
+        given = floats(points.directions) + 3 * LANES * group
         x, y, z = load(given, 0), load(given, LANES), load(given, 2 * LANES)
         for axis in range(3):
             store(scratch, axis * LANES, x * front[axis] + y * left[axis] + z * up[axis])
-        lane_harmonics(floats(points.turned[group]), scratch, points.order)
-    width, weights = points.weights.shape[1], floats(points.weights)
-    for channel in range(points.turned.shape[1]):
+        lane_harmonics(turned + group * _CHANNELS * LANES, scratch, points.order)
+    for channel in range((points.order + 1) * (points.order + 1)):
         for first in range(0, width, LANES):
             total = splat(0.0)
-            for group in range(len(points.directions)):
-                values = floats(points.turned[group, channel])
+            for group in range(points.groups):
+                values = turned + (group * _CHANNELS + channel) * LANES
                 for lane in range(LANES):
-                    total += load(weights, (group * LANES + lane) * width + first) * values[lane]
-            store(floats(matrix[channel]), first, total)
+                    total += load(weights, (group * LANES + lane) * _WIDTH + first) * values[lane]
+            store(matrix, channel * width + first, total * gain)

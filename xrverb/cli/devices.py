@@ -5,7 +5,7 @@ from xrverb.cli import console
 
 def devices() -> None:
     """List the sound devices. `xrverb serve --audio-device` takes a number, or part of a name."""
-    from xrverb.live.device_choice import NULL, default_devices, portaudio
+    from xrverb.live.device.choice import NULL, default_devices, portaudio
 
     library = portaudio()
     found, apis = library.query_devices(), library.query_hostapis()

@@ -28,7 +28,7 @@ class AudioStream:
     """
 
     def __init__(
-        self, audio: Path | NDArray[Any], rate: int, loop: bool = False, mono: bool = True
+        self, audio: Path | NDArray[Any], rate: float, loop: bool = False, mono: bool = True
     ) -> None:
         convention = None
         if isinstance(audio, Path):
@@ -39,7 +39,8 @@ class AudioStream:
             audio = audio.reshape(len(audio), -1)
             (frames, channels), own_rate = audio.shape, rate
         self.channels = 1 if mono else channels
-        self.frames = math.ceil(frames * rate / own_rate)
+        self.is_resampled, self.exact_frames = own_rate != rate, frames * rate / own_rate
+        self.frames = math.ceil(self.exact_frames)
         """The length of one pass, at `rate`."""
         chunks = _chunks(
             audio, loop, _mono_mix(channels, convention) if mono and channels > 1 else np.asarray
@@ -111,7 +112,7 @@ def _chunks(
 
 
 def _resampled(
-    chunks: Generator[Samples, None, None], from_hz: int, to_hz: int, channels: int
+    chunks: Generator[Samples, None, None], from_hz: float, to_hz: float, channels: int
 ) -> Generator[Samples, None, None]:
     """One resampler runs across a loop's seam, so the seam is exact. It adds no delay."""
     resampler = soxr.ResampleStream(from_hz, to_hz, channels, dtype="float32")

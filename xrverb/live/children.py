@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 from multiprocessing.process import BaseProcess
 
 
-def start_deaf_to_ctrl_c(process: BaseProcess) -> None:
+def start_ignoring_ctrl_c(process: BaseProcess) -> None:
     """The process inherits this, and so cannot be interrupted while it imports."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():

@@ -8,20 +8,20 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from xrverb.engine.outputs import output_format
 from xrverb.errors import InputError, reason
-from xrverb.live.audio_process import AudioProcess
-from xrverb.live.control import Control
-from xrverb.live.default_device import DefaultDeviceWatch
-from xrverb.live.device import OpenDevice
-from xrverb.live.device_choice import Wanted
-from xrverb.live.punctual import calm_interpreter, raise_priority
+from xrverb.live.control.control import Control
+from xrverb.live.device.audio_process import AudioProcess
+from xrverb.live.device.choice import Wanted
+from xrverb.live.device.default_device import DefaultDeviceWatch
+from xrverb.live.device.playback import OpenDevice
+from xrverb.live.osc.udp import OscSocket
+from xrverb.live.realtime_priority import freeze_gc, raise_priority
 from xrverb.live.recorder import Recorder
-from xrverb.live.status import Meters, Status, source_status
-from xrverb.live.udp import OscSocket
-from xrverb.render.outputs import output_format
+from xrverb.live.status import Status, source_status
 from xrverb.scene.model import Scene
 
-_PUMP_S = 0.02
+_PUMP_S = 0.04
 _SILENT_DEVICE_S = 3.0
 """A device that has not asked for a block in this long has gone."""
 _RETRY_S = (0.5, 4.0)
@@ -52,7 +52,9 @@ class Server:
         self.finished = threading.Event()
         """Set when the duration is over."""
         self.recorder: Recorder | None = None
-        self._control = Control(scene, self.sounds, options.inputs, options.device)
+        self._control = Control(
+            scene, self.sounds, options.inputs, options.block_size, options.device
+        )
         self.receive, self.scene = self._control.receive, self._control.scene
         self._options, self._warn, self._output = options, warn, scene.output
         rate, channels = scene.sample_rate, output_format(scene.output).channels
@@ -64,7 +66,6 @@ class Server:
             options.inputs,
             options.input_device,
         )
-        self._meters = Meters(channels, options.block_size / rate)
         self._frames_left = math.inf if options.duration_s is None else options.duration_s * rate
         self._audio: AudioProcess | None = None
         self.open_device: OpenDevice | None = None
@@ -87,7 +88,7 @@ class Server:
 
     def start(self) -> None:
         """Sound and listen. An earlier recording is replaced only once nothing else can fail."""
-        calm_interpreter()
+        freeze_gc()
         self._start_audio()
         if (path := self._options.record) is not None:
             layout = self._wanted.rate, self._wanted.outputs, self._output
@@ -101,19 +102,19 @@ class Server:
 
     def status(self) -> Status:
         """Any thread may ask. It never waits for the audio."""
-        control, meters, wanted = self._control, self._meters, self._wanted
+        control, meters, wanted = self._control, self._control.meters, self._wanted
         device = self.open_device
         with control.lock:
-            stage, setting = control.world.stage, control.world.setting
+            state, setting = control.world.state, control.world.setting
             return Status(
-                time_s=stage.time_s,
+                time_s=state.time_s,
                 room=setting.room,
                 air=setting.air,
                 room_file=setting.room_file,
-                listener=stage.listener.pose_at(stage.time_s),
+                listener=state.listener.pose_at(state.time_s),
                 sources=[
-                    source_status(source, stage.time_s, meters.source_peaks.get(name, 0.0))
-                    for name, source in stage.sources.items()
+                    source_status(source, state.time_s, float(meters.source_peaks[source.id]))
+                    for source in state.sources.values()
                 ],
                 clips=list(control.world.scene_clips),
                 peaks=(meters.peaks * bool(device)).tolist(),
@@ -209,20 +210,17 @@ class Server:
     def _pump(self) -> bool:
         """Take in what the audio process has played since last time. False if there was nothing."""
         with self._pump_lock:
-            if self._audio is None or not (reports := list(self._audio.reports())):
+            if self._audio is None or not (blocks := self._control.take_reports()):
                 return False
-            samples = b"".join(report.samples for report in reports)
-            frames = len(reports) * self._wanted.block_frames
+            samples = b"".join(block.samples for block in blocks)
+            frames = len(samples) // (4 * self._wanted.outputs)
             if self.recorder is not None and self._frames_left > 0:
                 kept = round(min(frames, self._frames_left))
                 self.recorder.append(samples[: kept * 4 * self._wanted.outputs])
             self._frames_left -= frames
             if self._frames_left <= 0:
                 self.finished.set()
-            self._meters.take(reports, samples)
-            self._dropouts = reports[-1].dropouts
-            ended = [each for report in reports for each in report.ended]
-            self._control.advance(frames, ended, self._meters.load)
+            self._dropouts = blocks[-1].dropouts
         return True
 
     def _shut_down(self) -> None:
@@ -231,7 +229,7 @@ class Server:
         try:
             if (audio := self._audio) and self.open_device:
                 with self._control.lock:
-                    self._control.world.stage.orders.append(("quit",))
+                    self._control.state.engine.fade_out()
                     self._control.post()
                 audio.fade_out()
                 self._pump()

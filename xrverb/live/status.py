@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrverb.live.mixer import Report
-from xrverb.live.senders import Rejection
-from xrverb.live.setting import Setting
-from xrverb.live.stage import Stage
-from xrverb.live.state import Body, ClipSound, LiveSource, Pose
+from xrverb.dsp.units import Array
+from xrverb.live.control.records import Body, ClipSound, LiveSource, Pose
+from xrverb.live.control.scene_state import SceneState
+from xrverb.live.control.setting import Setting
+from xrverb.live.osc.senders import Rejection
 from xrverb.rooms.room import Room
-from xrverb.scene.model import Listener, Scene, Source
+from xrverb.scene.model import Scene, Source
 
 _LOAD_S = 0.5
 _FALL_S = 0.15
@@ -60,29 +60,37 @@ class Status:
     rejected_count: int
 
 
+class Block(NamedTuple):
+    """The report of one block."""
+
+    samples: bytes
+    dropouts: int
+    """So far."""
+    started_s: float
+    """On the clock of time.perf_counter, which processes share."""
+    busy_s: float
+    limiter_gain: float
+
+
 class Meters:
     """Levels that fall, and the load as a running mean."""
 
-    def __init__(self, channels: int, block_s: float) -> None:
-        self.peaks = np.zeros(channels)
-        self.source_peaks: dict[str, float] = {}
+    def __init__(self, channels: int, sources: int, block_s: float) -> None:
+        self.peaks, self.source_peaks = np.zeros(channels), np.zeros(sources + 1)
         self.load, self.limiter_gain = 0.0, 1.0
         self._block_s = block_s
 
-    def take(self, reports: Sequence[Report], samples: bytes) -> None:
-        span_s = len(reports) * self._block_s
-        kept = math.exp(-span_s / _FALL_S)
-        frames = np.frombuffer(samples, np.float32).reshape(-1, len(self.peaks))
-        self.peaks = np.maximum(self.peaks * kept, np.abs(frames).max(axis=0, initial=0))
-        load = sum(report.busy_s for report in reports) / span_s
+    def take(self, blocks: Sequence[Block]) -> None:
+        span_s = len(blocks) * self._block_s
+        samples = np.frombuffer(b"".join(block.samples for block in blocks), np.float32)
+        peaks = np.abs(samples.reshape(-1, len(self.peaks)).T, order="C").max(axis=1)
+        self.peaks = np.maximum(self.peaks * math.exp(-span_s / _FALL_S), peaks)
+        load = sum(block.busy_s for block in blocks) / span_s
         self.load = load + (self.load - load) * math.exp(-span_s / _LOAD_S)
-        self.limiter_gain = min(report.limiter_gain for report in reports)
-        for report in reports:
-            if report.peaks is not None:
-                old = self.source_peaks
-                self.source_peaks = {
-                    name: max(peak, 0.75 * old.get(name, 0)) for name, peak in report.peaks.items()
-                }
+        self.limiter_gain = min(block.limiter_gain for block in blocks)
+
+    def take_source_peaks(self, by_id: Array) -> None:
+        self.source_peaks[: len(by_id)] = np.maximum(0.75 * self.source_peaks[: len(by_id)], by_id)
 
 
 def source_status(source: LiveSource, time_s: float, peak: float) -> SourceStatus:
@@ -92,32 +100,24 @@ def source_status(source: LiveSource, time_s: float, peak: float) -> SourceStatu
     return SourceStatus(source.name, pose, *settings, playing, source.ambisonic, peak)
 
 
-def present_scene(first: Scene, stage: Stage, setting: Setting, for_file: bool) -> Scene:
-    """The scene as it stands, for one of two readers.
-
-    A file gets the sources that have a clip, each from its beginning. A new audio process gets the
-    sources of the first scene, with no sound, and with paths that go on from the present.
-    """
+def present_scene(first: Scene, state: SceneState, setting: Setting) -> Scene:
+    """The scene as it stands, with the sources that have a clip, each from its beginning."""
     sources = []
-    for source in stage.sources.values():
+    for source in state.sources.values():
         original, sound = source.original, source.sound
         fields: dict[str, Any] = {"occlusion": source.occlusion, "direct": source.direct}
-        gain = source.settings[0]
+        gain = source.settings["gain"]
         fields["gain_db"] = round(20 * math.log10(gain), 4) if gain > 1e-10 else _MUTED_DB
-        if not for_file:
-            fields["audio"] = None
-        elif isinstance(sound, ClipSound):
+        if isinstance(sound, ClipSound):
             fields |= {"audio": sound.audio, "loop": sound.loop}
-        if (fields.get("audio", original and original.audio) if for_file else original) is None:
+        elif original is None or original.audio is None:
             continue
         if not source.ambisonic:
-            fields |= _placed(source.body, stage.time_s)
+            fields |= _placed(source.body, state.time_s)
         sources.append(replace(original, **fields) if original else Source(source.name, **fields))
-    listener = replace(first.listener, **_placed(stage.listener, stage.time_s))
-    if stage.listener.path is not None and not listener.is_placed:
-        listener = replace(listener, position=stage.listener.pose[:3])
-    if not for_file:
-        _skip_ahead([listener, *sources], stage.time_s)
+    listener = replace(first.listener, **_placed(state.listener, state.time_s))
+    if state.listener.path is not None and not listener.is_placed:
+        listener = replace(listener, position=state.listener.pose[:3])
     return replace(
         first,
         room=setting.room,
@@ -135,8 +135,3 @@ def _placed(body: Body, time_s: float) -> dict[str, Any]:
     pose = tuple(round(value, 6) for value in body.pose_at(time_s))
     turn = (0.0, 0.0, 0.0) if pose[3:] == (1, 0, 0, 0) else pose[3:]
     return {"position": pose[:3], "orientation": turn, "path": None}
-
-
-def _skip_ahead(bodies: Sequence[Listener | Source], time_s: float) -> None:
-    for body in bodies:
-        vars(body)["keyframes"] = body.keyframes - np.eye(8)[0] * time_s

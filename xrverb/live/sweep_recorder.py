@@ -22,7 +22,7 @@ from xrverb.ambisonics.arrays import MOST_CAPSULES
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.audio import audio_writer
-from xrverb.live.device_choice import (
+from xrverb.live.device.choice import (
     NULL,
     ChosenDevices,
     Wanted,

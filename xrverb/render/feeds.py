@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from xrverb.ambisonics.conventions import HIGHEST_PLAYED_ORDER
+from xrverb.ambisonics.harmonics import channel_count
 from xrverb.ambisonics.labelled_files import bed_to_ambix
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, naming
@@ -44,11 +46,12 @@ class _Feed:
 
 def bed_matrix(source: Source, channels: int) -> Array:
     """(channels, AmbiX channels): from the file's convention, with the source's gain."""
-    return (bed_to_ambix(source.audio, channels) * 10 ** (source.gain_db / 20)).astype(np.float32)
+    matrix = bed_to_ambix(source.audio, channels)[:, : channel_count(HIGHEST_PLAYED_ORDER)]
+    return (matrix * 10 ** (source.gain_db / 20)).astype(np.float32)
 
 
 class Feeds:
-    """All of a scene's sound, in the shapes that `Renderer.process` takes."""
+    """All of a scene's sound, in the shapes that the engine takes."""
 
     def __init__(self, scene: Scene) -> None:
         if not scene.sources:
@@ -58,25 +61,26 @@ class Feeds:
         self.frames = max(feed.stop_frame for feed in feeds)
         """When the last sound stops."""
         self._points = [feed for feed in feeds if feed.to_bed is None]
-        self._beds = [feed for feed in feeds if feed.to_bed is not None]
-        self._bed_channels = max(
-            (feed.to_bed.shape[1] for feed in feeds if feed.to_bed is not None), default=0
-        )
-        self._clock = 0
+        self._beds: dict[int, list[_Feed]] = {}
+        for feed in feeds:
+            if feed.to_bed is not None:
+                self._beds.setdefault(feed.to_bed.shape[1], []).append(feed)
+        self._feeds, self._clock = feeds, 0
 
-    def read(self, frames: int) -> tuple[Array, Array | None]:
-        """The next dry sound (frames, point sources), and the sum of the beds if there are any."""
+    def read(self, frames: int) -> tuple[Array, list[Array]]:
+        """The next dry sound (frames, point sources), and the sum of the beds of each order."""
         dry = np.zeros((len(self._points), frames), np.float32)
-        bed = np.zeros((frames, self._bed_channels), np.float32)
         for row, feed in zip(dry, self._points, strict=True):
             feed.add_to(row[:, None], self._clock)
-        for feed in self._beds:
-            feed.add_to(bed, self._clock)
+        beds = [np.zeros((frames, channels), np.float32) for channels in self._beds]
+        for bed, feeds in zip(beds, self._beds.values(), strict=True):
+            for feed in feeds:
+                feed.add_to(bed, self._clock)
         self._clock += frames
-        return dry.T, bed if self._beds else None
+        return dry.T, beds
 
     def close(self) -> None:
-        for feed in self._points + self._beds:
+        for feed in self._feeds:
             feed.stream.close()
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from xrverb.ambisonics.labelled_files import output_labels
+from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.files.audio import audio_writer
@@ -59,8 +60,8 @@ class Playback:
         """Each chunk's first frame, and its samples (frames, channels)."""
         with closing(self._feeds):
             for first in range(0, self.frames, self._chunk_frames):
-                dry, bed = self._feeds.read(min(self._chunk_frames, self.frames - first))
-                yield first, self._process(dry, bed)
+                dry, beds = self._feeds.read(min(self._chunk_frames, self.frames - first))
+                yield first, self._process(dry, beds)
 
     def write(self, path: Path, bits: int | None = None, advance: Progress | None = None) -> str:
         """Stream to a file, and say what was written."""
@@ -77,12 +78,12 @@ class Playback:
                     advance(first + len(chunk), self.frames)
         return summary(path, self.frames, self.channels, self.rate, peak)
 
-    def _process(self, dry: Array, bed: Array | None) -> Array:
-        out = np.empty((len(dry), self.channels), np.float32)
-        for first in range(0, len(dry), self._block_frames):
-            block = slice(first, first + self._block_frames)
-            out[block] = self._renderer.process(dry[block], None if bed is None else bed[block])
-        return out
+    def _process(self, dry: Array, beds: list[Array]) -> Array:
+        play = self._renderer._render
+        if self._block_frames % SEGMENT == 0:  # then the engine cuts the chunk in the same places
+            return play(dry, beds)
+        blocks = (slice(n, n + self._block_frames) for n in range(0, len(dry), self._block_frames))
+        return np.concatenate([play(dry[each], [bed[each] for bed in beds]) for each in blocks])
 
 
 def render(

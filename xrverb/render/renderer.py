@@ -1,7 +1,6 @@
 """The streaming renderer: the one place where a caller's values are checked."""
 
 import math
-import struct
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,17 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
+from xrverb.engine.arena import EngineSize
+from xrverb.engine.baking import flat_head
+from xrverb.engine.controller import Controller
+from xrverb.engine.layout import FILTER_RING_S
+from xrverb.engine.messages import LISTENER
+from xrverb.engine.outputs import output_format
+from xrverb.engine.queue import Queue
+from xrverb.engine.uploads import Uploads
 from xrverb.errors import InputError
 from xrverb.files.suggest import did_you_mean
 from xrverb.head.bank import HeadBank
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
-from xrverb.render.desk import LISTENER, Desk
-from xrverb.render.engine import engine_for
-from xrverb.render.outputs import output_format
-from xrverb.render.posting import FILTER_RING_S
+from xrverb.render.devices import open_engine
 from xrverb.rooms.design import design_room
-from xrverb.rooms.directivity import directivity_db
 from xrverb.rooms.plan import RoomPlan
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
@@ -32,9 +35,8 @@ LOUDEST_GAIN = 10 ** (LOUDEST_DB / 20)
 DELAY_RANGE_S = (0.65, 10.0)
 """Lines are as long as the scene's paths need, within these. Farther sound is no later."""
 
-_write_position = struct.Struct("3d").pack_into
-_POSE_BYTES = 7 * 8
-_NO_BED = np.zeros((0, 0), np.float32)
+_QUEUE_BYTES = 2**17
+_NO_INPUT = np.zeros((0, 0), np.float32)
 
 
 class Renderer:
@@ -70,33 +72,36 @@ class Renderer:
         self.block_size = int(block_size)
 
         sources = [source for source in scene.sources if not source.ambisonic]
-        self._travel_s = _longest_travel_s(scene, sources)
-        longest_s = float(np.clip(self._travel_s + 0.01, *DELAY_RANGE_S))
-        engine = engine_for(device, self._output)
-        self._desk = Desk(self.sample_rate, self._output, engine, self._air, longest_s)
-        self._desk.reserve(max(len(sources), int(max_sources or 0)))
-        self._desk.set_path(LISTENER, scene.listener_keyframes)
-        self._slots: dict[str, int] = {}
-        self.set_room(scene.room)
+        self._travel_s = _longest_travel_s(scene)
+        most = max(len(sources), int(max_sources or 0), 1)
+        queues = Queue(_QUEUE_BYTES), Queue(_QUEUE_BYTES)
+        size = EngineSize(self.sample_rate, self._output, most, longest_delay_s(scene))
+        self._engine = open_engine(device, size, *queues)
+        self._uploads = Uploads(self._engine, self.sample_rate)
+        self._control = Controller(self.sample_rate, most, *queues, self._uploads)
+        self._ids: dict[str, int] = {}
+        keyframes = scene.listener_keyframes
+        self._control.place_listener(keyframes[0, 1:].tolist(), self._uploads.trajectory(keyframes))
+        self.set_room(scene.room, self._air)
         self.set_head(scene.hrtf)
         for source in sources:
             self.add_source(source)
-        self.process(np.zeros((0, len(sources))))  # loads the kernel now, not in a callback
+        self._apply_commands()
 
     @property
     def source_names(self) -> list[str]:
         """The sources, in the order of the columns that `process` takes."""
-        return list(self._slots)
+        return list(self._ids)
 
     @property
     def time_s(self) -> float:
         """How much has been rendered."""
-        return self._desk.clock / self.sample_rate
+        return self._engine.clock / self.sample_rate
 
     @property
     def tail_s(self) -> float:
         """How long sound goes on after the input stops, until it has fallen by 60 dB."""
-        reach_s = self._desk.controls.sources["reach_frames"].max(initial=0) / self.sample_rate
+        reach_s = self._engine.sources["reach_frames"].max(initial=0) / self.sample_rate
         travel_s = min(max(self._travel_s, float(reach_s)), DELAY_RANGE_S[1])
         return travel_s + FILTER_RING_S + self._room_tail_s
 
@@ -106,14 +111,14 @@ class Renderer:
         `bed` is AmbiX (frames, channels) that stays fixed in the world as the head turns.
         """
         samples = _floats(dry)
-        if samples.ndim == 1 and len(self._slots) == 1:
+        if samples.ndim == 1 and len(self._ids) == 1:
             samples = samples[:, None]
-        if samples.ndim != 2 or samples.shape[1] != len(self._slots):
+        if samples.ndim != 2 or samples.shape[1] != len(self._ids):
             raise InputError(
-                f"The dry block has shape {samples.shape}. Give (frames, {len(self._slots)}): "
+                f"The dry block has shape {samples.shape}. Give (frames, {len(self._ids)}): "
                 "one column for each of the renderer's source_names."
             )
-        return self._desk.play(samples, _NO_BED if bed is None else _checked_bed(bed, len(samples)))
+        return self._render(samples, () if bed is None else [_checked_bed(bed, len(samples))])
 
     def move_listener(self, position: ArrayLike, orientation: ArrayLike | None = None) -> None:
         """Give a position in metres and, to turn too, (yaw, pitch, roll) or (w, x, y, z)."""
@@ -123,11 +128,11 @@ class Renderer:
         self, name: str, position: ArrayLike, orientation: ArrayLike | None = None
     ) -> None:
         """The same for a source."""
-        self._move(self._slot(name) + 1, position, orientation)
+        self._move(self._id(name), position, orientation)
 
     def move_sources(self, names: Sequence[str], poses: ArrayLike) -> None:
         """Move many at once. A row is x y z, or x y z qw qx qy qz."""
-        rows, values = [self._slot(name) + 1 for name in names], np.array(poses, float, ndmin=2)
+        rows, values = [self._id(name) for name in names], np.array(poses, float, ndmin=2)
         if not rows and not values.size:
             return
         if values.shape not in ((len(rows), 3), (len(rows), 7)):
@@ -136,8 +141,9 @@ class Renderer:
             values[:, 3:] /= np.linalg.norm(values[:, 3:], axis=1, keepdims=True)
         if not np.all(np.abs(values) < FARTHEST_M):
             raise InputError("A pose is not finite, or has a zero quaternion. Give finite numbers.")
-        self._desk.leave_paths(rows)
-        self._desk.controls.targets[rows, : values.shape[1]] = values
+        for body, pose in zip(rows, values.tolist(), strict=True):
+            self._control.move(body, pose[:3], pose[3:])
+        self._bound_commands()
 
     def add_source(self, source: Source) -> None:
         """Add a source, whose sound becomes the last column of `dry`."""
@@ -145,25 +151,29 @@ class Renderer:
             raise InputError("An Ambisonic bed is not added. Pass its sound to process as `bed`.")
         if not source.name:
             raise InputError("The source has no name. Give it one, by which to move it.")
-        if source.name in self._slots:
+        if source.name in self._ids:
             raise InputError(
                 f"There is already a source named {source.name!r}. Choose another name."
             )
-        directivity = directivity_db(source.directivity)
-        self._slots[source.name] = self._desk.add_source(
-            source.keyframes, directivity, source.doppler
-        )
-        self.set_source(
-            source.name,
-            gain=10 ** (source.gain_db / 20),
-            occlusion=source.occlusion,
-            direct=source.direct,
-        )
+        control, keyframes = self._control, source.keyframes
+        self._take_reports()
+        if control.needs_new_id(source.name) and control.ids_used == control.most_sources:
+            control.most_sources = 2 * control.most_sources + 1
+            self._engine.grow(control.most_sources)
+            if control.has_sdn:
+                control.set_sdn_lines(self._uploads.sdn_lines(control.most_sources, 0.0, 0))
+        source_id = control.add_source(source.name, keyframes[0, 1:].tolist(), source.directivity)
+        control.follow(source_id, self._uploads.trajectory(keyframes))
+        control.set_source(source_id, **source.settings)
+        control.play_input(source_id, 0, len(self._ids), fade_in=False)
+        self._ids[source.name] = source_id
 
     def remove_source(self, name: str) -> None:
         """Take a source's column out of `dry`. What it has already played rings on."""
-        self._desk.remove_source(self._slot(name))
-        del self._slots[name]
+        source_id = self._id(name)
+        self._control.drop_column(self.source_names.index(name))
+        self._control.remove_source(source_id)
+        del self._ids[name]
 
     def set_source(
         self,
@@ -174,14 +184,14 @@ class Renderer:
         direct: bool | None = None,
     ) -> None:
         """Change a source's linear gain, its occlusion (0 to 1), or whether it has direct sound."""
-        record = self._desk.controls.sources[self._slot(name)]
+        source_id = self._id(name)
         changes = (("gain", gain, LOUDEST_GAIN), ("occlusion", occlusion, 1), ("direct", direct, 1))
         for what, value, most in changes:
             if value is not None and not 0 <= value <= most:
                 raise InputError(f"The {what} of {name!r} is {value}. Give 0 to {most:g}.")
-        for what, value, _ in changes:
-            if value is not None:
-                record[f"{what}_target"] = value
+        given = {what: value for what, value, _ in changes if value is not None}
+        self._control.set_source(source_id, **given)
+        self._bound_commands()
 
     def set_room(
         self, room: Room | RoomPlan | str | Path | None, air_absorption: bool | None = None
@@ -190,7 +200,7 @@ class Renderer:
         room = load_room(room) if isinstance(room, str | Path) else room
         if air_absorption is not None:
             self._air = bool(air_absorption)
-            self._desk.set_air(self._air)
+            self._control.set_air(self._air)
         if not isinstance(room, RoomPlan):
             room = design_room(room, self.sample_rate, self._output.order, self._air)
         if (
@@ -198,40 +208,55 @@ class Renderer:
             and len(room.network.output_gains) > (self._output.order + 1) ** 2
         ):
             raise ValueError("the room was designed for a higher order than the output has")
-        self._desk.set_room(room)
+        self._take_reports()
+        self._control.set_room(self._uploads.room(room, self._control.most_sources, 0))
+        self._apply_commands()
         self._room_tail_s = room.tail_s
 
     def set_head(self, head: Head | HeadBank | str | Path | None) -> None:
         """Change to a .sofa or .xrhead file, or to the default. Only binaural output has a head."""
         if self._output.binaural:
             head = head if isinstance(head, Head | HeadBank) else load_head(head)
-            self._desk.set_head(
-                head if isinstance(head, HeadBank) else head.at_rate(self.sample_rate)
-            )
+            bank = head if isinstance(head, HeadBank) else head.at_rate(self.sample_rate)
+            self._take_reports()
+            self._control.set_head(self._uploads.add(flat_head(bank, self.sample_rate)))
+            self._apply_commands()
 
-    def _slot(self, name: str) -> int:
+    def _id(self, name: str) -> int:
         try:
-            return self._slots[name]
+            return self._ids[name]
         except KeyError:
-            hint = did_you_mean(str(name), self._slots) or "Add it first, with add_source."
+            hint = did_you_mean(str(name), self._ids) or "Add it first, with add_source."
             raise InputError(f"There is no source named {name!r}. {hint}") from None
 
-    def _move(self, row: int, position: Any, orientation: ArrayLike | None) -> None:
+    def _move(self, body: int, position: Any, orientation: ArrayLike | None) -> None:
         """A game calls this for every source in every block, so it stays clear of numpy."""
         try:
             x, y, z = position.tolist() if isinstance(position, np.ndarray) else position
             good = math.hypot(x, y, z) < FARTHEST_M
         except (TypeError, ValueError):
             good = False
-        if not good:
-            x, y, z = checked_position(position)
-        turned = None if orientation is None else quaternion(orientation)
-        desk = self._desk
-        if row in desk.on_path:
-            desk.leave_paths([row])
-        _write_position(desk.target_bytes, row * _POSE_BYTES, x, y, z)
-        if turned is not None:
-            desk.controls.targets[row, 3:] = turned
+        place = (x, y, z) if good else checked_position(position)
+        turn = None if orientation is None else quaternion(orientation).tolist()
+        self._control.move(body, place, turn)
+        self._bound_commands()
+
+    def _render(self, dry: Array, beds: Sequence[Array]) -> Array:
+        while not self._control.flush():
+            self._engine.render(_NO_INPUT)
+        return self._engine.render(dry, beds)
+
+    def _apply_commands(self) -> None:
+        self._render(_NO_INPUT, ())
+
+    def _bound_commands(self) -> None:
+        if len(self._control.pending) > _QUEUE_BYTES:
+            self._apply_commands()
+
+    def _take_reports(self) -> None:
+        """The controller learns which ids and assets are free. Nothing else is of use here."""
+        for _ in self._control.take_reports():
+            pass
 
 
 def _floats(sound: ArrayLike) -> Array:
@@ -250,9 +275,13 @@ def _checked_bed(bed: ArrayLike, frames: int) -> Array:
     return samples
 
 
-def _longest_travel_s(scene: Scene, sources: list[Source]) -> float:
+def longest_delay_s(scene: Scene) -> float:
+    return float(np.clip(_longest_travel_s(scene) + 0.01, *DELAY_RANGE_S))
+
+
+def _longest_travel_s(scene: Scene) -> float:
     """A bound on the time from a source to the listener, by way of one wall."""
-    if not sources:
+    if not (sources := [source for source in scene.sources if not source.ambisonic]):
         return 0.0
     places = np.concatenate([source.keyframes[:, 1:4] for source in sources])
     ears = scene.listener_keyframes[:, 1:4]

@@ -16,6 +16,9 @@ SURFACES = ("back", "front", "right", "left", "floor", "ceiling")
 NEIGHBOURS = np.array([[m for m in range(6) if m != k] for k in range(6)])
 """[k, j] is the node at the far end of port j of SDN node k."""
 
+NEAREST_M = 0.2
+"""The 1/r law stops here."""
+
 NEAREST_NODE_M = 0.5
 """A source's gain into an SDN node stops growing at this distance."""
 
@@ -92,3 +95,10 @@ class RoomPlan:
     """The box outside which the reverberation falls with distance, if `walls` gives none."""
     reach_m: float = np.inf
     """In a room with no box, it falls once the source is farther than this from the listener."""
+    most_images: int = MOST_IMAGES
+    """Only so many of `images` play for a source: the loudest, which cross-fade as they change."""
+    highpass_hz: float = 20.0
+    """Of a second-order Butterworth filter before the FDN and the SDN, or 0 for none.
+
+    Both resonate at 0 Hz, where they would multiply an offset by 10 to 600.
+    """

@@ -145,6 +145,17 @@ class Source(_Mover):
     occlusion: Annotated[Number, Field(ge=0, le=1)] = 0.0
     ambisonic: bool = False
 
+    @property
+    def settings(self) -> dict[str, float]:
+        """Those that can change while it plays, as the engine names them."""
+        gain, occlusion = 10 ** (self.gain_db / 20), self.occlusion
+        return {
+            "gain": gain,
+            "occlusion": occlusion,
+            "direct": self.direct,
+            "doppler": self.doppler,
+        }
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.ambisonic and not self.is_placed:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, serialize
+from numba.core import caching, event, serialize, types
 
+from xrverb.dsp.compiler.routines import RoutineCompiler
 from xrverb.files.places import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,6 +27,8 @@ _IMPORT = re.compile(r"^from (xrverb\.[\w.]+) import ([\w, ]*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
 # Without numba's runtime there is no reference counting, and an allocation fails to compile.
 _REAL_TIME = _OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True}
+_ROUTINE = _REAL_TIME | {"no_cpython_wrapper": True, "pipeline_class": RoutineCompiler}
+INLINE_OPTIONS: Any = _ROUTINE | {"forceinline": True}
 
 
 class _CompileNotice(event.Listener):
@@ -37,7 +40,7 @@ class _CompileNotice(event.Listener):
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("xrverb."):
             self.said = True
             logging.getLogger("xrverb").warning(
-                "xrverb is compiling for this processor. This happens once, in a minute or two."
+                "xrverb is compiling for this processor. This happens once, in about a minute."
             )
 
     def on_end(self, ended: Any) -> None:
@@ -127,29 +130,35 @@ def kernel(function: Function) -> Function:
     return _with_cache(function, _REAL_TIME)
 
 
+def c_kernel(function: Function) -> Function:
+    """A kernel that takes and returns numbers alone, and that C can call too: see `c_address`."""
+    return _with_cache(function, _REAL_TIME | {"no_cfunc_wrapper": False})
+
+
+def c_address(function: Any, *argument_types: Any) -> int:
+    """The address of a `c_kernel` as a C function. It is compiled or loaded now."""
+    function.compile(argument_types)
+    result = function.overloads[argument_types]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
+
+
+def _with_plain_integers(function: Function, options: dict[str, Any]) -> Function:
+    """numba would compile it again for each constant argument, and each width of integer."""
+    compiled = _njit(**options)(function)
+    template = compiled.get_call_template
+
+    def plain(kind: Any) -> Any:
+        return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+    compiled.get_call_template = lambda given, named: template(tuple(map(plain, given)), named)
+    return cast(Function, compiled)
+
+
 def routine(function: Function) -> Function:
     """A part of a kernel. It cannot be called from Python."""
-    return cast(Function, _njit(no_cpython_wrapper=True, **_REAL_TIME)(function))
+    return _with_plain_integers(function, _ROUTINE)
 
 
 def inline(function: Function) -> Function:
     """A small routine that is always merged into its caller."""
-    options = _REAL_TIME | {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, _njit(**options)(function))
-
-
-def macro(function: Function) -> Function:
-    """Merged before types are known, so it can return a view. Slow to compile: keep it tiny."""
-    return cast(Function, _njit(inline="always", **_REAL_TIME)(function))
-
-
-def entry_point(function: Any, *examples: Any) -> Any:
-    """A kernel's machine code for arguments like these, to be called with no check of their types.
-
-    Checking a hundred arrays takes longer than rendering a few sources. Arrays count as writable.
-    """
-    kinds = [numba.typeof(example) for example in examples]
-    kinds = [
-        kind.copy(readonly=False) if isinstance(kind, numba.types.Array) else kind for kind in kinds
-    ]
-    return function.compile(tuple(kinds))
+    return _with_plain_integers(function, INLINE_OPTIONS)

@@ -10,6 +10,7 @@ A `Lanes` value takes + - * / with others and with numbers. A `Floats` pointer t
 import operator
 import platform
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numpy.typing import DTypeLike
 
+from xrverb.dsp.compiler.jit import INLINE_OPTIONS
 from xrverb.dsp.units import Array
 
 LANES = 8
@@ -91,7 +93,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _instruction(signature: Any, emit: Callable[..., Any]) -> Any:
+def instruction(signature: Any, emit: Callable[..., Any]) -> Any:
     """An intrinsic of fixed signature. `emit` takes the IR builder and the arguments."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -116,17 +118,6 @@ def floats(typing: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return (_floats(array), generate) if array.dtype == types.float32 else None
-
-
-@intrinsic
-def memory(typing: Any, array: Any) -> Any:
-    """A pointer to an array of any type, for prefetch alone."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.bitcast(data, _FLOAT.as_pointer())
-
-    return _floats(array), generate
 
 
 @intrinsic
@@ -157,11 +148,19 @@ def _emit_abs(builder: Any, value: Any) -> Any:
     return _call(builder, "llvm.fabs.v8f32", _VECTOR, value)
 
 
-def _emit_total(builder: Any, value: Any) -> Any:
+def _reduced(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
     for distance in (4, 2, 1):
         swapped = _shuffle(builder, value, value, [lane ^ distance for lane in range(LANES)])
-        value = builder.fadd(value, swapped)
+        value = combine(value, swapped)
     return builder.extract_element(value, _INT(0))
+
+
+def _emit_larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _emit_largest(builder: Any, value: Any) -> Any:
+    return _reduced(builder, value, partial(_emit_larger, builder))
 
 
 def _emit_zero_unless(builder: Any, value: Any, small: Any, limit: Any) -> Any:
@@ -187,44 +186,45 @@ def _emit_swap_mode(builder: Any, keep: Any, add: Any) -> Any:
 
 
 _index = types.intp
-load = _instruction(_lanes(_floats, _index), lambda b, p, i: b.load(_vector_at(b, p, i), align=4))
-store = _instruction(
+load = instruction(_lanes(_floats, _index), lambda b, p, i: b.load(_vector_at(b, p, i), align=4))
+store = instruction(
     types.void(_floats, _index, _lanes), lambda b, p, i, v: b.store(v, _vector_at(b, p, i), align=4)
 )
-floats_at = _instruction(_floats(_index), lambda b, at: b.inttoptr(at, _FLOAT.as_pointer()))
+floats_at = instruction(_floats(_index), lambda b, at: b.inttoptr(at, _FLOAT.as_pointer()))
 """A pointer from an address. The caller keeps the memory alive."""
-prefetch = _instruction(types.void(_floats, _index), _emit_prefetch)
+prefetch = instruction(types.void(_floats, _index), _emit_prefetch)
 """Start to bring CACHE_LINE floats into the cache. Any address is safe."""
-transpose = _instruction(types.void(_floats, _index, _floats, _index), _emit_transpose)
+transpose = instruction(types.void(_floats, _index, _floats, _index), _emit_transpose)
 """transpose(source, its row step, target, its row step) turns one tile of 8 by 8."""
-lane_rows = _instruction(_rows(_floats), lambda builder, pointer: pointer)
+lane_rows = instruction(_rows(_floats), lambda builder, pointer: pointer)
 """The same memory, with `rows[k] = lanes` storing the kth vector."""
-lane_numbers = _instruction(_lanes(), lambda _: _VECTOR([float(k) for k in range(LANES)]))
-magnitude = _instruction(_lanes(_lanes), _emit_abs)
-swap_pairs = _instruction(_lanes(_lanes), lambda b, v: _shuffle(b, v, v, [1, 0, 3, 2, 5, 4, 7, 6]))
-total_of = _instruction(types.float32(_lanes), _emit_total)
-zero_unless_below = _instruction(_lanes(_lanes, _lanes, _lanes), _emit_zero_unless)
+lane_numbers = instruction(_lanes(), lambda _: _VECTOR([float(k) for k in range(LANES)]))
+magnitude = instruction(_lanes(_lanes), _emit_abs)
+swap_pairs = instruction(_lanes(_lanes), lambda b, v: _shuffle(b, v, v, [1, 0, 3, 2, 5, 4, 7, 6]))
+total_of = instruction(types.float32(_lanes), lambda b, v: _reduced(b, v, b.fadd))
+larger = instruction(_lanes(_lanes, _lanes), _emit_larger)
+largest_of = instruction(types.float32(_lanes), _emit_largest)
+zero_unless_below = instruction(_lanes(_lanes, _lanes, _lanes), _emit_zero_unless)
 """zero_unless_below(value, a, b) is value where a < b, and zero elsewhere, NaN included."""
-flush_denormals = _instruction(types.int32(), lambda b: _emit_swap_mode(b, _INT(-1), _INT(0x8040)))
+flush_denormals = instruction(types.int32(), lambda b: _emit_swap_mode(b, _INT(-1), _INT(0x8040)))
 """Treat denormals as zero on this thread. Returns the mode to hand to restore_denormals."""
-restore_denormals = _instruction(
+restore_denormals = instruction(
     types.void(types.int32), lambda b, m: _emit_swap_mode(b, _INT(0), m)
 )
 
-_advance = _instruction(_floats(_floats, _index), lambda b, p, i: b.gep(p, [i]))
-_get = _instruction(types.float32(_floats, _index), lambda b, p, i: b.load(b.gep(p, [i])))
-_set = _instruction(
+_advance = instruction(_floats(_floats, _index), lambda b, p, i: b.gep(p, [i]))
+_get = instruction(types.float32(_floats, _index), lambda b, p, i: b.load(b.gep(p, [i])))
+_set = instruction(
     types.void(_floats, _index, types.float32), lambda b, p, i, v: b.store(v, b.gep(p, [i]))
 )
-_set_row = _instruction(
+_set_row = instruction(
     types.void(_rows, _index, _lanes),
     lambda b, p, i, v: b.store(v, _vector_at(b, p, b.mul(i, i.type(LANES))), align=4),
 )
 
 
 def _overload(function: Any, choose: Callable[..., Any]) -> None:
-    options: Any = {"forceinline": True, "_nrt": False}
-    overload(function, jit_options=options)(choose)
+    overload(function, jit_options=INLINE_OPTIONS)(choose)
 
 
 def _define_arithmetic(name: str, *functions: Any) -> None:

@@ -7,6 +7,7 @@ from xrverb.dsp.compiler.jit import inline
 from xrverb.dsp.units import Array
 
 Vector: TypeAlias = tuple[Any, Any, Any]
+Axes: TypeAlias = tuple[Vector, Vector, Vector]
 
 
 @inline
@@ -47,7 +48,7 @@ def length(a: Vector) -> float:
 
 
 @inline
-def axes(quaternion: Array) -> tuple[Vector, Vector, Vector]:
+def axes(quaternion: Array) -> Axes:
     """A body's front, left and up, in the world."""
     w, x, y, z = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
     return (
@@ -58,6 +59,11 @@ def axes(quaternion: Array) -> tuple[Vector, Vector, Vector]:
 
 
 @inline
-def seen_from(frame: tuple[Vector, Vector, Vector], a: Vector) -> Vector:
+def seen_from(frame: Axes, a: Vector) -> Vector:
     """A world vector in the axes of a body."""
     return dot(frame[0], a), dot(frame[1], a), dot(frame[2], a)
+
+
+@inline
+def distance(a: Vector, b: Vector) -> float:
+    return length(minus(a, b))

@@ -4,6 +4,7 @@ Counts are rounded up to whole vectors, so every buffer has slack after its last
 """
 
 from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Integers
 from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
@@ -16,7 +17,6 @@ from xrverb.dsp.compiler.simd import (
     transpose,
     zero_unless_below,
 )
-from xrverb.dsp.units import Array
 
 SEGMENT = 256
 """The most frames that a kernel works on at once. Parameters ramp linearly over one segment."""
@@ -45,6 +45,19 @@ def clear(target: Floats, count: int) -> None:
 
 
 @inline
+def clear_groups(bus: Floats, groups: int, frames: int) -> None:
+    for group in range(groups):
+        clear(bus + group * GROUP, frames * LANES + 4 * LANES)
+
+
+@routine
+def glide(values: Floats, targets: Floats, count: int, kept: float) -> None:
+    """One step of a one-pole filter for each value."""
+    for n in range(0, count, LANES):
+        store(values, n, load(targets, n) + (load(values, n) - load(targets, n)) * kept)
+
+
+@inline
 def first_lanes(value: Lanes, count: int) -> Lanes:
     """`value` with all lanes from `count` on set to zero."""
     return zero_unless_below(value, lane_numbers(), splat(count))
@@ -65,7 +78,7 @@ def lanes_to_rows(rows: Floats, lanes: Floats, frames: int) -> None:
 
 @routine
 def add_weighted(
-    target: Floats, source: Floats, offsets: Array, gains: Floats, terms: int, frames: int
+    target: Floats, source: Floats, offsets: Integers, gains: Floats, terms: int, frames: int
 ) -> None:
     """target[n] += the sum over k of gains[k] * source[offsets[k] + n]."""
     for n in range(0, frames, SUM_FRAMES):
@@ -175,14 +188,6 @@ def set_ramp(ramps: Floats, channel: int, start: Floats, end: Floats, frames: in
 
 
 @inline
-def scale_ramped(target: Floats, source: Floats, start: float, end: float, frames: int) -> None:
-    """target = source times a gain that goes from `start` to `end`."""
-    slope = (end - start) / frames
-    for n in range(0, frames, LANES):
-        store(target, n, load(source, n) * ((lane_numbers() + (n + 1)) * slope + start))
-
-
-@inline
 def add_ramped(target: Floats, source: Floats, start: float, end: float, frames: int) -> None:
     slope, time = (end - start) / frames, lane_numbers() + 1.0
     for n in range(0, frames, LANES):
@@ -197,3 +202,31 @@ def add_lanes_ramped(target: Floats, lanes: Floats, start: Lanes, end: Lanes, fr
     for n in range(0, frames * LANES, LANES):
         time += 1.0
         store(target, n, load(target, n) + load(lanes, n) * (slope * time + start))
+
+
+@routine
+def add_groups(
+    target: Floats, bus: Floats, groups: int, start: float, end: float, frames: int
+) -> None:
+    for at in range(0, groups * GROUP, GROUP):
+        add_lanes_ramped(target + at, bus + at, splat(start), splat(end), frames)
+
+
+@routine
+def mix_matrix(
+    target: Floats, bus: Floats, matrix: Floats, inputs: int, outputs: int, frames: int
+) -> None:
+    """Add a bus through fixed gains (inputs, outputs), both padded to whole vectors."""
+    for part in range(outputs // LANES):
+        for group in range(inputs // LANES):
+            gains = matrix + (group * outputs + part) * LANES
+            mix_fixed(target + part * GROUP, bus + group * GROUP, gains, outputs, frames)
+
+
+@routine
+def mean_square(lanes: Floats, frames: int) -> float:
+    """Of each frame's eight lanes together."""
+    total = splat(0.0)
+    for n in range(0, frames * LANES, LANES):
+        total += load(lanes, n) * load(lanes, n)
+    return total_of(total) / frames

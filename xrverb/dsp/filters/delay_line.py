@@ -12,14 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.dsp.compiler.jit import inline, kernel, routine
+from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.simd import (
     CACHE_LINE,
     LANES,
     Floats,
     Lanes,
-    aligned_zeros,
-    floats,
     lane_numbers,
     load,
     prefetch,
@@ -46,20 +44,16 @@ HALF_STEP_FILTER = _half_step_filter()
 """Applied to frames n - 15 to n, it gives the value at n - 7.5."""
 
 
-def new_rings(shape: tuple[int, ...], longest_delay_frames: float) -> Array:
-    """Rings shaped (*shape, floats), whose length in frames is a power of two."""
+def ring_floats(longest_delay_frames: float) -> int:
+    """The size of a ring, whose length in frames is a power of two."""
     needed = max(longest_delay_frames + 2 * SEGMENT, 2 * ROW)
-    return aligned_zeros((*shape, 2 ** math.ceil(math.log2(needed)) + _SLACK))
-
-
-def longest_delay_frames(rings: Array) -> int:
-    return int(rings.shape[-1]) - _SLACK - 2 * SEGMENT
+    return int(2 ** math.ceil(math.log2(needed)) + _SLACK)
 
 
 @inline
-def ring_mask(rings: Array) -> int:
+def ring_mask(size_floats: int) -> int:
     """Frame n of a ring is at index n & mask."""
-    return rings.shape[-1] - _SLACK - 1
+    return size_floats - _SLACK - 1
 
 
 @inline
@@ -78,12 +72,11 @@ def write_ring(ring: Floats, mask: int, clock: int, samples: Floats, frames: int
     mirror_ring(ring, mask, clock, frames)
 
 
-@kernel
-def copy_frames(ring: Array, other: Array, first: int, stop: int) -> None:
-    """Copy frames from one ring to another of any length. A few after `stop` may go too."""
-    for clock in range(first, stop, SEGMENT):
-        samples = floats(ring) + (clock & ring_mask(ring))
-        write_ring(floats(other), ring_mask(other), clock, samples, min(SEGMENT, stop - clock))
+@routine
+def copy_ring(target: Floats, target_mask: int, ring: Floats, mask: int, clock: int) -> None:
+    """Copy what a ring holds from before `clock` into one that is at least as long."""
+    for first in range(clock - mask - 1, clock, SEGMENT):
+        write_ring(target, target_mask, first, ring + (first & mask), SEGMENT)
 
 
 @routine

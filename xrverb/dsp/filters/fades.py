@@ -1,4 +1,4 @@
-"""The curve that fades follow."""
+"""The curves that fades follow."""
 
 from xrverb.dsp.compiler.jit import inline
 
@@ -8,6 +8,18 @@ def eased(share: float) -> float:
     """From 0 to 1 as `share` is, with no corner at either end."""
     share = min(max(share, 0.0), 1.0)
     return share * share * (3.0 - 2.0 * share)
+
+
+@inline
+def toward(value: float, target: float, step: float) -> float:
+    """One step of a linear ramp."""
+    return min(max(target, value - step), value + step)
+
+
+@inline
+def approach(value: float, target: float, kept: float) -> float:
+    """One step of a one-pole filter that reaches its target."""
+    return target if abs(value - target) < 1e-5 else target + kept * (value - target)
 
 
 @inline

@@ -1,14 +1,20 @@
 """The compiled feedback delay network. `dsp.design.fdn.Fdn` gives its equations."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from xrverb.dsp.compiler.jit import kernel, routine
+from xrverb.dsp.compiler.records import (
+    Record,
+    Zeros,
+    flatten,
+    floats_in,
+    integers_in,
+    record_at,
+    record_type,
+)
 from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
-    aligned,
     aligned_zeros,
     floats,
     flush_denormals,
@@ -31,63 +37,89 @@ from xrverb.dsp.filters.blocks import (
     lanes_to_rows,
     rows_to_lanes,
 )
-from xrverb.dsp.filters.delay_line import new_rings, ring_mask, write_ring
-from xrverb.dsp.filters.sections import lane_sections, run_sections
+from xrverb.dsp.filters.delay_line import ring_floats, ring_mask, write_ring
+from xrverb.dsp.filters.sections import SECTION, lane_sections, run_sections
 from xrverb.dsp.units import Array
 
-TAP = np.dtype([("feed", "i4"), ("frames", "i4")])
+# Targets are the outputs, then the lines.
+FDN = record_type(
+    outputs="i8",
+    lines="i8",
+    feeds="i8",
+    allpasses="i8",  # in each feed
+    taps="i8",
+    feed_section_count="i8",
+    line_section_count="i8",
+    output_section_count="i8",
+    diffuser_floats="i8",  # in each ring
+    feed_floats="i8",
+    line_floats="i8",
+    longest_frames="i8",  # by the end of which any sound inside it has reached an output
+    # The rest are offsets of arrays.
+    feed_sections="i8",  # (sections, 5, lanes)
+    line_sections="i8",  # (groups, sections, 5, lanes)
+    output_sections="i8",
+    diffuser_frames="i8",  # (feeds, allpasses)
+    diffuser_gains="i8",
+    tap_feeds="i8",  # (taps,), by target
+    tap_frames="i8",
+    tap_gains="i8",
+    tap_ends="i8",  # (targets + 1,)
+    line_frames="i8",
+    matrix="i8",  # (targets, lines)
+    filter_state="i8",  # every section's, in the order above
+    diffuser_rings="i8",
+    feed_rings="i8",
+    line_rings="i8",
+    offsets="i8",  # scratch, from here on
+    rows="i8",  # eight rows in transit, the lines' outputs, the targets
+    lanes="i8",
+)
 
 
-class FdnState(NamedTuple):
-    """An Fdn laid out for the kernel, with its memory. Targets are outputs, then lines."""
-
-    outputs: int
-    feed_sections: Array  # (1, sections, 5, lanes)
-    line_sections: Array  # (groups, sections, 5, lanes)
-    output_sections: Array
-    filter_state: Array  # every section's state, in the order above
-    diffuser_frames: Array  # (feeds, allpasses)
-    diffuser_gains: Array
-    diffuser_rings: Array  # (feeds, allpasses, floats)
-    feed_rings: Array  # (feeds, floats)
-    taps: Array  # (taps,) TAP, by target
-    tap_gains: Array
-    tap_ends: Array  # (targets + 1,)
-    line_frames: Array
-    line_rings: Array  # (lines, floats)
-    matrix: Array  # (targets, lines)
-    offsets: Array  # scratch
-    rows: Array  # scratch: eight rows in transit, the lines' outputs, the targets
-    lanes: Array  # scratch
-
-
-def network_state(network: Fdn) -> FdnState:
+def flat_fdn(network: Fdn) -> Array:
+    """An FDN record with its arrays and its memory, as bytes."""
     outputs, lines = network.output_gains.shape
-    feeds = len(network.feed_sos)
-    _check(network, feeds, outputs + lines)
+    (feeds, allpasses), taps = network.diffuser_frames.shape, len(network.tap_gains)
+    _check(network, len(network.feed_sos), outputs + lines)
     order = np.argsort(network.tap_targets, kind="stable")
-    taps = np.zeros(len(order), TAP)
-    taps["feed"], taps["frames"] = network.tap_feeds[order], network.tap_frames[order]
     sections = [lane_sections(s) for s in (network.feed_sos, network.line_sos, network.output_sos)]
-    return FdnState(
-        int(outputs),
-        sections[0],
-        sections[1],
-        sections[2],
-        aligned_zeros(2 * LANES * sum(s.shape[0] * s.shape[1] for s in sections)),
-        np.array(network.diffuser_frames, np.int64, order="C"),
-        aligned(network.diffuser_gains),
-        new_rings(network.diffuser_frames.shape, network.diffuser_frames.max(initial=0)),
-        new_rings((feeds,), network.tap_frames.max(initial=0)),
-        taps,
-        aligned(network.tap_gains[order]),
-        np.searchsorted(network.tap_targets[order], np.arange(outputs + lines + 1)),
-        np.array(network.line_frames, np.int64),
-        new_rings((lines,), network.line_frames.max(initial=0)),
-        aligned(np.concatenate([network.output_gains, network.feedback])),
-        np.zeros(max(len(taps), lines), np.int64),
-        aligned_zeros((LANES * (2 + group_count(lines)) + outputs + lines, ROW)),
-        aligned_zeros(GROUP),
+    delays = network.diffuser_frames, network.tap_frames, network.line_frames
+    diffuser_floats, feed_floats, line_floats = (ring_floats(d.max(initial=0)) for d in delays)
+    return flatten(
+        FDN,
+        outputs=outputs,
+        lines=lines,
+        feeds=feeds,
+        allpasses=allpasses,
+        taps=taps,
+        feed_section_count=len(sections[0]) * sections[0].shape[1],
+        line_section_count=sections[1].shape[1],
+        output_section_count=sections[2].shape[1],
+        diffuser_floats=diffuser_floats,
+        feed_floats=feed_floats,
+        line_floats=line_floats,
+        longest_frames=allpasses * diffuser_floats + feed_floats + line_floats,
+        feed_sections=sections[0],
+        line_sections=sections[1],
+        output_sections=sections[2],
+        diffuser_frames=network.diffuser_frames.astype(np.int32),
+        diffuser_gains=network.diffuser_gains.astype(np.float32),
+        tap_feeds=network.tap_feeds[order].astype(np.int32),
+        tap_frames=network.tap_frames[order].astype(np.int32),
+        tap_gains=network.tap_gains[order].astype(np.float32),
+        tap_ends=np.searchsorted(network.tap_targets[order], range(outputs + lines + 1)).astype(
+            "i4"
+        ),
+        line_frames=network.line_frames.astype(np.int32),
+        matrix=np.concatenate([network.output_gains, network.feedback]).astype(np.float32),
+        filter_state=Zeros(2 * LANES * sum(s.shape[0] * s.shape[1] for s in sections)),
+        diffuser_rings=Zeros(feeds * allpasses * diffuser_floats),
+        feed_rings=Zeros(feeds * feed_floats),
+        line_rings=Zeros(lines * line_floats),
+        offsets=Zeros(max(taps, lines)),
+        rows=Zeros((LANES * (2 + group_count(lines)) + outputs + lines) * ROW),
+        lanes=Zeros(GROUP),
     )
 
 
@@ -107,10 +139,9 @@ def _check(network: Fdn, feeds: int, targets: int) -> None:
         raise ValueError("the network's arrays do not fit one another")
 
 
-def no_network() -> FdnState:
-    """A network with no outputs, which the kernel passes over."""
-    sos, table, row = np.zeros((0, 0, 6)), np.zeros((0, 0), int), np.zeros(0, int)
-    return network_state(Fdn(sos, table, table, row, row, row, row, row, sos, table, table, sos))
+@routine
+def silence_fdn(net: Record) -> None:
+    clear(floats_in(net, net.filter_state), (net.offsets - net.filter_state) // 4)
 
 
 @routine
@@ -133,92 +164,98 @@ def _diffuse(
 
 
 @routine
-def _feed(net: FdnState, send: Floats, tapped: Floats, clock: int, frames: int) -> None:
+def _feed(net: Record, send: Floats, tapped: Floats, clock: int, frames: int) -> None:
     """Equalise and diffuse the input, then set each target's row to the sum of its taps."""
-    rows, lanes, mask = floats(net.rows), floats(net.lanes), ring_mask(net.feed_rings)
+    rows, lanes = floats_in(net, net.rows), floats_in(net, net.lanes)
+    rings, mask = floats_in(net, net.feed_rings), ring_mask(net.feed_floats)
     for n in range(frames):
         store(lanes, n * LANES, splat(send[n]))
-    sections = net.feed_sections.shape[0] * net.feed_sections.shape[1]
-    run_sections(lanes, floats(net.feed_sections), floats(net.filter_state), sections, frames)
+    sections, state = floats_in(net, net.feed_sections), floats_in(net, net.filter_state)
+    run_sections(lanes, sections, state, net.feed_section_count, frames)
     lanes_to_rows(rows, lanes, frames)
-    for feed in range(len(net.feed_rings)):
+    delays, gains = integers_in(net, net.diffuser_frames), floats_in(net, net.diffuser_gains)
+    for feed in range(net.feeds):
         row = rows + feed * ROW
-        for k in range(net.diffuser_frames.shape[1]):
-            if net.diffuser_frames[feed, k] > 0:
-                ring, ring_end = floats(net.diffuser_rings[feed, k]), ring_mask(net.diffuser_rings)
-                delay, gain = net.diffuser_frames[feed, k], net.diffuser_gains[feed, k]
-                _diffuse(row, ring, ring_end, clock, delay, gain, frames)
-        write_ring(floats(net.feed_rings[feed]), mask, clock, row, frames)
-    for k in range(len(net.taps)):
-        tap = net.taps[k]
-        net.offsets[k] = tap.feed * net.feed_rings.shape[1] + ((clock - tap.frames) & mask)
-    for target in range(len(net.matrix)):
-        first, row = net.tap_ends[target], tapped + target * ROW
+        for k in range(feed * net.allpasses, (feed + 1) * net.allpasses):
+            if delays[k] > 0:
+                ring = floats_in(net, net.diffuser_rings) + k * net.diffuser_floats
+                ring_end = ring_mask(net.diffuser_floats)
+                _diffuse(row, ring, ring_end, clock, delays[k], gains[k], frames)
+        write_ring(rings + feed * net.feed_floats, mask, clock, row, frames)
+    feeds, delays = integers_in(net, net.tap_feeds), integers_in(net, net.tap_frames)
+    offsets, ends = integers_in(net, net.offsets), integers_in(net, net.tap_ends)
+    for k in range(net.taps):
+        offsets[k] = feeds[k] * net.feed_floats + ((clock - delays[k]) & mask)
+    for target in range(net.outputs + net.lines):
+        first, row = ends[target], tapped + target * ROW
         clear(row, ROW)
-        gains, terms = floats(net.tap_gains) + first, net.tap_ends[target + 1] - first
-        add_weighted(row, floats(net.feed_rings), net.offsets[first:], gains, terms, frames)
+        gains, own = floats_in(net, net.tap_gains) + first, net.offsets + 4 * first
+        add_weighted(row, rings, integers_in(net, own), gains, ends[target + 1] - first, frames)
 
 
 @routine
-def run_network(net: FdnState, send: Floats, bus: Floats, clock: int, frames: int) -> None:
+def run_fdn(net: Record, send: Floats, bus: Floats, clock: int, frames: int) -> None:
     """Add one segment of the response to `send` into `bus`, which is in lane layout."""
-    lines, mask = len(net.line_frames), ring_mask(net.line_rings)
-    rows, lanes = floats(net.rows), floats(net.lanes)
+    lines, groups, mask = net.lines, (net.lines + LANES - 1) // LANES, ring_mask(net.line_floats)
+    rows, lanes = floats_in(net, net.rows), floats_in(net, net.lanes)
+    rings, delays = floats_in(net, net.line_rings), integers_in(net, net.line_frames)
+    offsets, matrix = integers_in(net, net.offsets), floats_in(net, net.matrix)
     heard = rows + LANES * ROW
-    tapped = heard + len(net.line_sections) * LANES * ROW
+    tapped = heard + groups * LANES * ROW
     _feed(net, send, tapped, clock, frames)
 
-    state = floats(net.filter_state)
-    state += 2 * LANES * net.feed_sections.shape[0] * net.feed_sections.shape[1]
-    sections = net.line_sections.shape[1]
+    state = floats_in(net, net.filter_state) + 2 * LANES * net.feed_section_count
+    sections, coefficients = net.line_section_count, floats_in(net, net.line_sections)
     # Nothing written during one stretch is read in it, so a stretch is a plain matrix product.
     stretch = SEGMENT
     for line in range(lines):
-        stretch = min(stretch, net.line_frames[line])
-        net.offsets[line] = line * ROW
+        stretch = min(stretch, delays[line])
+        offsets[line] = line * ROW
     stretch -= stretch % SUM_FRAMES if stretch > SUM_FRAMES else 0
     for first in range(0, frames if lines else 0, stretch):
         count = min(stretch, frames - first)
-        for group in range(len(net.line_sections)):
+        for group in range(groups):
             for lane in range(min(LANES, lines - group * LANES)):
                 line = group * LANES + lane
-                start = (clock + first - net.line_frames[line]) & mask
-                copy(rows + lane * ROW, floats(net.line_rings[line]) + start, count)
+                start = line * net.line_floats + ((clock + first - delays[line]) & mask)
+                copy(rows + lane * ROW, rings + start, count)
             rows_to_lanes(lanes, rows, count)
-            own_state = state + 2 * LANES * sections * group
-            run_sections(lanes, floats(net.line_sections[group]), own_state, sections, count)
+            own = sections * group
+            run_sections(
+                lanes, coefficients + own * SECTION, state + 2 * LANES * own, sections, count
+            )
             lanes_to_rows(heard + group * LANES * ROW, lanes, count)
         for line in range(lines):
             target = net.outputs + line
             copy(rows, tapped + (target * ROW + first), count)
-            add_weighted(rows, heard, net.offsets, floats(net.matrix[target]), lines, count)
-            write_ring(floats(net.line_rings[line]), mask, clock + first, rows, count)
+            add_weighted(rows, heard, offsets, matrix + target * lines, lines, count)
+            write_ring(rings + line * net.line_floats, mask, clock + first, rows, count)
         for target in range(net.outputs):
             clear(rows, count + SUM_FRAMES)
-            add_weighted(rows, heard, net.offsets, floats(net.matrix[target]), lines, count)
+            add_weighted(rows, heard, offsets, matrix + target * lines, lines, count)
             out = tapped + (target * ROW + first)
             for n in range(0, count, LANES):
                 store(out, n, load(out, n) + first_lanes(load(rows, n), count - n))
 
-    state += 2 * LANES * sections * len(net.line_sections)
-    sections = net.output_sections.shape[1]
-    for group in range(len(net.output_sections)):
+    state += 2 * LANES * sections * groups
+    sections, coefficients = net.output_section_count, floats_in(net, net.output_sections)
+    for group in range((net.outputs + LANES - 1) // LANES):
         rows_to_lanes(lanes, tapped + group * LANES * ROW, frames)
-        own_state = state + 2 * LANES * sections * group
-        run_sections(lanes, floats(net.output_sections[group]), own_state, sections, frames)
+        own = sections * group
+        run_sections(lanes, coefficients + own * SECTION, state + 2 * LANES * own, sections, frames)
         out = bus + group * GROUP
         for n in range(0, frames * LANES, LANES):
             store(out, n, load(out, n) + first_lanes(load(lanes, n), net.outputs - group * LANES))
 
 
 @kernel
-def _impulse_response(net: FdnState, send: Array, bus: Array, out: Array) -> None:
-    mode = flush_denormals()
+def _impulse_response(address: int, send: Array, bus: Array, out: Array) -> None:
+    mode, net = flush_denormals(), record_at(address, FDN)
     for clock in range(0, len(out), SEGMENT):
         frames = min(SEGMENT, len(out) - clock)
         send[0] = clock == 0
         clear(floats(bus), bus.size)
-        run_network(net, floats(send), floats(bus), clock, frames)
+        run_fdn(net, floats(send), floats(bus), clock, frames)
         for n in range(frames):
             for channel in range(net.outputs):
                 out[clock + n, channel] = bus[channel // LANES, n * LANES + channel % LANES]
@@ -227,8 +264,7 @@ def _impulse_response(net: FdnState, send: Array, bus: Array, out: Array) -> Non
 
 def fdn_response(network: Fdn, frames: int) -> Array:
     """The impulse response (frames, outputs), from the kernel that renders scenes."""
-    net = network_state(network)
-    out = np.zeros((frames, net.outputs), np.float32)
-    bus = aligned_zeros((group_count(net.outputs), GROUP))
-    _impulse_response(net, aligned_zeros(ROW), bus, out)
+    net, outputs = flat_fdn(network), len(network.output_gains)
+    out, bus = np.zeros((frames, outputs), np.float32), aligned_zeros((group_count(outputs), GROUP))
+    _impulse_response(net.ctypes.data, aligned_zeros(ROW), bus, out)
     return out

@@ -7,7 +7,6 @@ from xrverb.dsp.compiler.simd import (
     LANES,
     Floats,
     aligned,
-    floats,
     group_count,
     load,
     store,
@@ -31,16 +30,17 @@ def pole_lanes(poles: Array) -> Array:
 
 
 @routine
-def run_bank_pair(out: Floats, drive: Floats, poles: Array, state: Floats, frames: int) -> None:
+def run_bank_pair(
+    out: Floats, drive: Floats, poles: Floats, groups: int, state: Floats, frames: int
+) -> None:
     """Run two banks with the same poles, and add each one's states into its group of `out`.
 
     `drive` holds the first bank's groups and then the second's. The even lanes of `out` sum to
     the output. Two run together because each waits on its own last state.
     """
-    groups = poles.shape[1] // LANES
     for group in range(groups):
-        straight = load(floats(poles), group * LANES)
-        crossed = load(floats(poles), (groups + group) * LANES)
+        straight = load(poles, group * LANES)
+        crossed = load(poles, (groups + group) * LANES)
         first, second = drive + group * GROUP, drive + (groups + group) * GROUP
         a, b = load(state, group * LANES), load(state, (groups + group) * LANES)
         for n in range(0, frames * LANES, LANES):

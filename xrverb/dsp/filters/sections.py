@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.simd import LANES, Floats, Lanes, aligned, group_count, load, store
+from xrverb.dsp.compiler.simd import LANES, Floats, Lanes, aligned, group_count, load, splat, store
 from xrverb.dsp.units import UNITY_SECTION, Array
 
 COEFFICIENTS = 5
@@ -117,3 +117,10 @@ def run_ramped_section(
         store(lanes, n * LANES, x)
     store(state, 0, s1)
     store(state, LANES, s2)
+
+
+@routine
+def spread_sections(target: Floats, coefficients: Floats, count: int) -> None:
+    """Lay out one filter's coefficients for all eight lanes."""
+    for k in range(count):
+        store(target, k * LANES, splat(coefficients[k]))

@@ -13,10 +13,9 @@ from xrverb.fit.networks.filtering import cascade, recirculate
 from xrverb.fit.networks.paths import air_sos, delayed, ideally_delayed
 from xrverb.fit.networks.walls import FirWalls
 from xrverb.fit.tensors import as_doubles
-from xrverb.render.aim import NEAREST_M
 from xrverb.rooms.box.shoebox import reflection_points
 from xrverb.rooms.fitted.scattering import LONGEST_CORRECTION_M, Scattering
-from xrverb.rooms.plan import NEAREST_NODE_M, NEIGHBOURS, SHORTEST_SDN_LINE_S
+from xrverb.rooms.plan import NEAREST_M, NEAREST_NODE_M, NEIGHBOURS, SHORTEST_SDN_LINE_S
 
 _NODES = np.arange(6)[:, None]
 _FAR_PORTS = (5 * NEIGHBOURS + _NODES - (_NODES > NEIGHBOURS)).ravel()

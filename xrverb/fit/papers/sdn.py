@@ -20,8 +20,8 @@ from xrverb.fit.networks.walls import FirWalls
 from xrverb.fit.papers import targets
 from xrverb.fit.papers.trim import Trim
 from xrverb.fit.placement import Placement
-from xrverb.render.aim import NEAREST_M
 from xrverb.rooms.fitted.scattering import Scattering
+from xrverb.rooms.plan import NEAREST_M
 
 
 class SdnFit(nn.Module):

@@ -9,7 +9,7 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from xrverb.errors import InputError, reason
-from xrverb.live import osc
+from xrverb.live.osc import codec
 from xrverb.live.server import Server
 from xrverb.live.web.files import offered_files, saved_scene
 from xrverb.live.web.state import StateFeed, greeting
@@ -62,7 +62,7 @@ class Browser:
 
     def _reply(self, packet: bytes) -> None:
         """What the server would send back over UDP. It may come from any thread."""
-        address, arguments = osc.messages(packet)[0]
+        address, arguments = codec.messages(packet)[0]
         if address == "/xrverb/error":
             with suppress(RuntimeError):  # the page's loop has closed
                 self._loop.call_soon_threadsafe(

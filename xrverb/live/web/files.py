@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from xrverb.errors import InputError
+from xrverb.live.control.sounds import AUDIO_SUFFIXES, ROOM_SUFFIXES
 from xrverb.live.server import Server
-from xrverb.live.sounds import AUDIO_SUFFIXES, ROOM_SUFFIXES
 from xrverb.scene.saving import save_scene
 
 # --sounds may be a home folder, so the search is bounded.

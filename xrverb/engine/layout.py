@@ -1,0 +1,372 @@
+"""The arena: an ENGINE record, followed by its tables.
+
+A block is cut into segments. In each, everything is moved to the segment's end, and then played.
+A pair [START, END] is a linear ramp that leaves START just before the segment's first frame and
+reaches END on its last. Buses are in lane layout, one GROUP for each eight channels.
+"""
+
+from xrverb.ambisonics.conventions import HIGHEST_PLAYED_ORDER
+from xrverb.ambisonics.rotation import ROTATOR
+from xrverb.dsp.compiler.jit import inline
+from xrverb.dsp.compiler.records import Record, aligned_record_type, record_in, record_type
+from xrverb.dsp.compiler.simd import LANES, group_count
+from xrverb.dsp.filters.blocks import GROUP, RAMPS, ROW
+from xrverb.dsp.filters.sections import COEFFICIENTS, RUN, SECTION
+from xrverb.dsp.filters.shelves import SHELF_GAINS, SHELVES_HZ
+from xrverb.dsp.units import HIGHEST_RATE_HZ
+from xrverb.rooms.plan import MOST_IMAGES
+
+START, END = 0, 1
+WHOLE_BLOCK, ONLY_LIMIT = -1, -2  # parts for `block.render_block`
+CROSS_FADE_S = 0.03
+SETTING_POLE_S = 0.015
+FILTER_RING_S = 0.05
+"""A path's filters have died away after this long."""
+LOUDEST = 1e6
+"""A sample this large is a fault upstream. It is played as zero, as NaN is."""
+CARDIOID_GAIN = (3 / 8) ** 0.5
+"""Stereo is two opposed cardioids of this gain, which keep the power of a diffuse field."""
+
+ORDERS = HIGHEST_PLAYED_ORDER + 1
+BUS_GROUPS = group_count(ORDERS**2)
+MATRIX_FLOATS = ORDERS**2 * BUS_GROUPS * LANES
+MOST_GAINS = 64
+DIRECTIVITY_ANGLES = 37
+BED_SECTIONS = 3 * RUN
+ROOM_ROWS = 4
+PLAYERS = 5
+
+# A path reads one delay line at a moving delay, filters it, and adds it to a bus with moving gains.
+PATH = aligned_record_type(
+    gains=("f4", (2, MOST_GAINS)),
+    shelf_sections=("f4", (2, 2 * LANES)),  # three, in delta form; used while shelf_frames > 0
+    sections=("f4", 2 * LANES),  # air, then two for a wall, in delta form; fixed in a segment
+    state=("f4", (2, LANES)),  # of the sections, and of the shelves
+    delay_frames=("f8", 2),
+    held_frames="f8",  # the delay that a source without Doppler keeps
+    segment="i8",  # the last in which it played
+    line_address="i8",
+    line_mask="i4",
+    line="i4",  # the source's id; for a pickup, that times NODES plus the node
+    shelf_frames="i8",
+    room="i4",  # the row that a send feeds
+    fresh="?",  # its filters start from silence
+    fresh_shelves="?",
+    used_sections="u1",  # those after this many are transparent
+)
+
+# Lists of a segment's paths, by the bus that they add to.
+EARS = 0  # + 2 * head + ear: a head's pole bank
+BUS = 4  # Ambisonics in the listener's axes
+PICKUPS = 5  # the same, from an SDN's node
+SENDS = 6  # a room's FDN
+INJECTS = 7  # six at a time, in the order of SDNS: the nodes of the source's SDN
+# Lists of sources.
+SOUNDING = 8  # its samples are to be written to its line
+DRAINED = 9  # its line is to be cleared
+SDNS = 10  # its SDN is to be run
+LISTS = 11
+
+# A position, or a quaternion, as `motion` tracks it.
+TRACK = record_type(
+    value=("f8", 4),  # the last that came
+    velocity=("f8", 4),
+    stages=("f8", (3, 4)),
+    speed="f8",  # between the last two values
+    time_s="f8",  # when the last one held, on the engine's clock
+    tag_s="f8",  # and on its sender's
+    arrival_s="f8",
+    interval_s="f8",  # a running mean
+    longest_interval_s="f8",
+)
+
+# The listener or a source, in world coordinates.
+BODY = record_type(
+    moved="?",  # a target has come since the last segment
+    jumped="?",
+    trajectory="i8",  # an asset, or 0 if it follows its targets
+    pose=("f8", 7),  # x y z qw qx qy qz: for directions and gains
+    slow_position=("f8", 3),  # for delays
+    key="i8",  # the leg of the trajectory that was last read
+    key_ahead="i8",  # the first leg not yet checked for a jump
+    earliest_s="f8",  # the trajectory is not read before its latest jump
+    travel_s="f8",
+    target=("f8", 7),
+    tag_s="f8",  # the target's time on its sender's clock, or 0
+    offset_s="f8",  # from that clock to the engine's
+    step=("f8", 3),  # between the last two positions
+    slow_stages=("f8", (3, 4)),
+    position=TRACK,
+    turn=TRACK,
+)
+
+SILENT, CLIP, INPUT, STREAM, RELEASE = range(5)
+PLAYER = record_type(
+    kind="i4",
+    index="i4",  # a clip's asset, a column of the input, or a stream
+    position="i8",  # in a clip; before zero, it is a wait
+    start_gain="f4",
+    gain="f4",
+    faded_frames="i4",
+    loop="?",
+    last="?",  # it ends when its fade does
+)
+
+# The places of a voice's paths.
+DIRECT_PATHS = 0  # one, or one an ear
+SEND_PATH = 2
+WALL_PATHS = 3  # six reflections, or the six SDN nodes as the listener hears them
+INJECT_PATHS = 9  # from the source to the six SDN nodes
+IMAGE_PATHS = 15
+VOICE_PATHS = IMAGE_PATHS + MOST_IMAGES
+
+# One rendering of a source. A source has two, to cross-fade between places, rooms or heads.
+VOICE = record_type(
+    feed="f8",  # 0 to 1, for the paths that read the source's line
+    pickup="f8",  # and for those that read its SDN
+    head="i4",
+    room="i4",
+    doppler="?",
+    frozen="?",  # it stays behind after a jump
+    strayed="?",  # it has moved since it started
+    ranked="?",  # its image sources have been
+    source=("f8", 3),  # these five are in the room's axes
+    listener=("f8", 3),
+    slow_source=("f8", 3),
+    slow_listener=("f8", 3),
+    front=("f8", 3),  # the source's
+    paths=("i4", VOICE_PATHS),  # in the pool, or 0
+    image_fades=("f4", MOST_IMAGES),
+    images_chosen=("u1", MOST_IMAGES),
+)
+
+DECAY = record_type(peak="f8", quiet_frames="i8")
+
+NODES, PORTS = 6, 5
+PORT_STATE = (3 + 2 * RUN) * LANES
+"""Floats of state in a port: the allpass, the air section and the wall's sections."""
+# Rows of an SDN's scattering, after those of the walls' sections. Lanes are nodes.
+AXIS_ROWS = RUN * COEFFICIENTS  # v of rooms.plan.Walls, by port
+PRESSURE_ROWS = AXIS_ROWS + PORTS
+SCATTERING_ROWS = PRESSURE_ROWS + PORTS
+
+SDN = record_type(
+    lines="i8",  # the asset in which it has left sound, or 0
+    segment="i8",  # the last in which it ran
+    fresh="?",  # it starts from silence
+    ring_frames="f8",  # the longest that it goes on for
+    decay=DECAY,
+    delay_frames=("f8", (2, PORTS, NODES)),  # of the lines that arrive at each port of each node
+    target_frames=("f8", (PORTS, NODES)),
+    air_sections=("f4", (PORTS, COEFFICIENTS, LANES)),
+    scattering=("f4", (2, SCATTERING_ROWS, LANES)),
+    highpass=("f4", SECTION),
+    state=("f4", PORTS * PORT_STATE + 2 * LANES),  # the high-pass filter's is last
+)
+
+GAIN, OCCLUSION, DIRECT, DOPPLER = range(4)
+SETTINGS = {
+    "gain": (1.0, 1e6),
+    "occlusion": (0.0, 1.0),
+    "direct": (1.0, 1.0),
+    "doppler": (1.0, 1.0),
+}
+"""A source's settings, in the order above, each with its default and its upper limit."""
+
+FREE, ASLEEP, AWAKE = range(3)
+SOURCE = aligned_record_type(
+    state="i4",
+    voice="i4",  # which is the present one
+    generation="i8",  # tells it from earlier sources of the same id
+    sound="i8",  # the number under which its present sound was started
+    playing="?",  # some player is not SILENT
+    ended="?",  # its sound has run out, and that is still to be reported
+    removed="?",
+    ambisonic="?",
+    directional="?",
+    fed="?",  # its dry samples in the last segment were not all zero
+    loud="?",  # nor are they in this one, after the gain
+    sounding="?",  # its line holds sound
+    hurried="?",  # a new voice is waiting for the old one's place
+    quiet_frames="i8",
+    rest_frames="i8",
+    reach_frames="f8",  # its longest delay
+    last_sample="f4",
+    peak="f4",  # of its dry sound, since a meter last cleared it
+    settings=("f8", len(SETTINGS)),
+    smoothed=("f8", len(SETTINGS)),
+    players=(PLAYER, PLAYERS),  # the present one, then those that are fading out
+    body=BODY,
+    voices=(VOICE, 2),
+    sdn=SDN,
+    directivity=("f4", (1 + DIRECTIVITY_ANGLES, SHELF_GAINS)),  # over all angles, then at each
+)
+
+# How an Ambisonic field reaches the turned head.
+ROTATION = aligned_record_type(
+    matrix=("f4", (2, MATRIX_FLOATS)),  # (channels, bus_width)
+    made_for=("f8", 7),  # the head's front and left, and a gain
+    segment="i8",
+)
+
+ROOM_ROW = aligned_record_type(
+    rotation=ROTATION,
+    send=("f4", ROW),
+    asset="i8",
+    position=("f8", 3),  # of its corner
+    axes=("f8", (3, 3)),
+    fade="f8",  # of its tail
+    used_segment="i8",  # the last in which a voice was in it
+    fed_segment="i8",
+    decay=DECAY,
+    occupied="?",
+    awake="?",
+    fresh="?",  # its FDN starts from silence
+)
+
+HEAD_SLOT = aligned_record_type(
+    banks=("f4", (2 * MOST_GAINS // LANES, GROUP)),  # the direct sound, for the two ears' banks
+    state=("f4", (2, 2 * MOST_GAINS)),  # of those, and of the decoder's
+    asset="i8",
+    used_frame="i8",  # the last in which a voice used it
+    active="?",
+)
+
+# The sum of the beds of one order.
+BED = aligned_record_type(
+    bus=("f4", (BUS_GROUPS, GROUP)),
+    state=("f4", (BUS_GROUPS, BED_SECTIONS, 2 * LANES)),
+    sections=("f4", (BED_SECTIONS, SECTION)),
+    segment="i8",  # the last in which it was fed
+    stop_frame="i8",  # its equaliser rings until then
+    input_address="i8",  # of the caller's (frames, channels), or 0
+    input_channels="i8",
+)
+
+LIMITER = record_type(
+    frames="i8",  # of look-ahead, or 0 for no limiter
+    place="i8",
+    held_gain="f8",
+    hold_frames="i8",
+    least_gain="f8",  # in the last block
+    fading="?",  # the whole output, to silence
+    faded_frames="i8",
+    gains=("f8", HIGHEST_RATE_HZ // 1000),  # that were held while each delayed frame came in
+)
+
+ENGINE = aligned_record_type(
+    bus=("f4", (BUS_GROUPS, GROUP)),  # in the listener's axes
+    field=("f4", (BUS_GROUPS, GROUP)),  # scratch, down to `sdn_walls`
+    pair=("f4", (2, GROUP)),
+    ears=("f4", (2, GROUP)),
+    lanes=("f4", GROUP),
+    rows=("f4", (LANES, ROW)),
+    tiles=("f4", (4, 2 * LANES * LANES)),
+    ramps=("f4", (2, RAMPS)),
+    encoded=("f4", (LANES, MOST_GAINS)),
+    harmonics=("f4", (MOST_GAINS, LANES)),
+    directions=("f4", (4, LANES)),
+    sdn_signals=("f4", (2, GROUP)),  # into the nodes, and their pressure
+    sdn_waves=("f4", (PORTS + 1, LANES * LANES)),
+    sdn_starts=("f4", (PORTS + 1, 3 * LANES)),
+    sdn_walls=("f4", (SCATTERING_ROWS + 1, LANES)),
+    transparent=("f4", 2 * LANES),  # three sections that change nothing
+    heads=(HEAD_SLOT, 2),
+    rooms=(ROOM_ROW, ROOM_ROWS),
+    beds=(BED, ORDERS),
+    bed_rotation=ROTATION,
+    rotator=ROTATOR,
+    sdn_nodes=("f8", (NODES, 3)),  # scratch
+    listener=BODY,
+    limiter=LIMITER,
+    shelf_corners=("f8", len(SHELVES_HZ)),
+    occluded=("f4", SHELF_GAINS),
+    counts=("i8", LISTS),
+    # Fixed when it opens.
+    rate="f8",
+    order="i8",
+    bus_width="i8",  # channels, padded to whole vectors
+    channels="i8",
+    matrix_width="i8",  # or 0 if there is no loudspeaker matrix
+    binaural="?",
+    panned="?",
+    most_sources="i8",
+    most_columns="i8",
+    most_streams="i8",
+    most_pooled_paths="i8",
+    list_size="i8",
+    block_frames="i8",  # that a stream plays at once
+    stream_bytes="i8",
+    line_floats="i8",  # in each of a source's two rings
+    longest_frames="f8",  # that a source's line can delay
+    commands="i8",  # the addresses of the two queues
+    reports="i8",
+    # The present segment.
+    clock="i8",  # its first frame
+    frames="i8",
+    segment="i8",
+    block_s="f8",
+    block_first="i8",  # its place in the streams' block
+    input_address="i8",  # of its first column
+    input_step="i8",  # floats from one column to the next
+    columns="i8",
+    setting_kept="f8",  # by a one-pole filter over the segment
+    gain_kept="f8",
+    quick_kept="f8",
+    slow_kept="f8",
+    awake_sources="i8",
+    cross_fades="i8",
+    cross_fades_left="i8",  # that may still begin
+    sdn_moves_left="i8",
+    sdn_wipes_left="i8",
+    # Lasting state.
+    sources_used="i8",  # no id from here on has been
+    streams_used="i8",
+    paths_used="i8",
+    free_path_count="i8",
+    pooled_paths="i8",  # that voices hold beyond their direct sound and send
+    assets_used="i8",
+    discarded_assets="i8",
+    asset_cursor="i8",
+    refused_commands="i8",
+    room="i8",  # the present row
+    room_waits="?",
+    next_room="i8",
+    next_room_pose=("f8", 4),
+    sdn_lines="i8",
+    head="i8",  # the present slot
+    next_head="i8",
+    head_age_s="f8",
+    head_fade=("f8", 2),  # from the other head's decoder to this one's
+    bus_used_frame="i8",
+    has_air="?",
+    air="f8",  # 0 to 1
+    air_target="f8",
+    # The offsets of the tables.
+    no_asset="i8",  # zeros, which read as a free field or as no head
+    air_table="i8",
+    speaker_matrix="i8",  # (bus_width, matrix_width)
+    bed_sections="i8",  # (ORDERS, BED_SECTIONS, SECTION), for an output with no head
+    drive="i8",  # scratch: what goes to the decoder's banks, or to the loudspeakers
+    limiter_delay="i8",
+    predictor="i8",
+    assets="i8",
+    sources="i8",
+    samples="i8",  # a ROW for each source in the SOUNDING list
+    input_rows="i8",
+    lists="i8",
+    paths="i8",
+    free_paths="i8",
+    streams="i8",
+    lines="i8",
+)
+
+
+@inline
+def source_at(e: Record, source_id: int) -> Record:
+    return record_in(e, e.sources, source_id, SOURCE)
+
+
+@inline
+def path_at(e: Record, index: int) -> Record:
+    return record_in(e, e.paths, index, PATH)

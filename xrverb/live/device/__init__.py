@@ -1,0 +1,1 @@
+"""The audio process, its callback, and the sound device."""

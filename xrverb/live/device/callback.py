@@ -1,0 +1,90 @@
+"""The audio callback: a C function that renders a block and reports it. It runs no Python."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from xrverb.dsp.compiler.jit import c_address, c_kernel, inline
+from xrverb.dsp.compiler.records import Record, address_of, call_c, record_at, record_type
+from xrverb.dsp.compiler.simd import floats_at
+from xrverb.engine import messages, queue
+from xrverb.engine.layout import ENGINE, WHOLE_BLOCK, source_at
+from xrverb.live.device.playback import Callback
+
+_METER_S = 0.04
+_DROPOUT_FLAGS = 2 | 4  # PortAudio's paInputOverflow and paOutputUnderflow
+
+CALLBACK = record_type(
+    time_ns="i8",  # first, so that the record's address is that of this field
+    clock="i8",  # the address of the function behind time.perf_counter
+    clock_returns_time="?",  # or else it writes the time through its argument
+    render="i8",
+    engine="i8",
+    inputs="i8",
+    dropouts="i8",
+    metered_frame="i8",
+)
+
+
+@inline
+def _now_s(state: Record) -> float:
+    returned = call_c(state.clock, (address_of(state),))
+    return 1e-9 * (returned if state.clock_returns_time else state.time_ns)
+
+
+@inline
+def _report_peaks(e: Record) -> None:
+    size = 4 * (e.sources_used + e.sources_used % 2)
+    if queue.free_bytes(e.reports) >= queue.MESSAGE_BYTES + size:
+        report = queue.next_message(e.reports, messages.PEAKS, 0, size)
+        peaks = floats_at(queue.payload_address(report))
+        for source_id in range(size // 4):
+            peaks[source_id] = 0.0
+        for source_id in range(e.sources_used):
+            source = source_at(e, source_id)
+            peaks[source_id], source.peak = source.peak, 0.0
+        queue.publish(e.reports, report)
+
+
+@c_kernel
+def _callback(heard: int, out: int, count: int, times: int, flags: int, address: int) -> int:
+    """PortAudio's PaStreamCallback."""
+    state, frames = record_at(address, CALLBACK), np.int64(count)
+    started_s, e, inputs = (
+        _now_s(state),
+        record_at(state.engine, ENGINE),
+        state.inputs * (heard != 0),
+    )
+    call_c(
+        state.render, (state.engine, heard, inputs, np.int64(1), out, frames, np.int64(WHOLE_BLOCK))
+    )
+    state.dropouts += np.int64(flags) & _DROPOUT_FLAGS != 0
+    if e.clock - state.metered_frame >= _METER_S * e.rate:
+        state.metered_frame = e.clock
+        _report_peaks(e)
+    size = 4 * frames * e.channels
+    if queue.free_bytes(e.reports) >= queue.MESSAGE_BYTES + size + size % 8:
+        report = queue.next_message(e.reports, messages.BLOCK, 0, size + size % 8)
+        queue.copy_bytes(queue.payload_address(report), out, size)
+        report.numbers[0], report.numbers[1] = state.dropouts, frames
+        report.values[0], report.values[1] = started_s, _now_s(state) - started_s
+        report.values[2] = e.limiter.least_gain
+        queue.publish(e.reports, report)
+    return 0
+
+
+def compiled_callback(engine: Any, inputs: int) -> Callback:
+    """For an `engine.arena.Engine`."""
+    state, api = np.zeros(1, CALLBACK), ctypes.pythonapi
+    is_old = not hasattr(api, "PyTime_PerfCounterRaw")  # before Python 3.13; neither needs the GIL
+    clock = api._PyTime_GetPerfCounter if is_old else api.PyTime_PerfCounterRaw
+    state["clock"], state["clock_returns_time"] = ctypes.cast(clock, ctypes.c_void_p).value, is_old
+    state["render"], state["engine"], state["inputs"] = (
+        engine.render_address,
+        engine.address,
+        inputs,
+    )
+    word, long = types.int64, types.ulong
+    return Callback(c_address(_callback, word, word, long, word, long, word), state)

@@ -1,0 +1,1 @@
+"""OSC: the socket, the packets, and what each address does."""

@@ -1,0 +1,207 @@
+"""What each address under /xrverb does. docs/osc.md describes them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from xrverb.dsp.units import HIGHEST_RATE_HZ
+from xrverb.engine.streams.pool import LOWEST_STREAM_RATE_HZ
+from xrverb.errors import InputError
+from xrverb.files.suggest import did_you_mean, unknown
+from xrverb.live.control import setting, sounds
+from xrverb.live.control.records import ClipSound, InputSound, LiveSource
+from xrverb.live.osc import arguments as take
+from xrverb.live.osc import codec, patterns
+from xrverb.live.osc.arguments import Arguments
+from xrverb.live.osc.pose_packets import LONGEST_PACKET_FRAMES, LOUDEST
+from xrverb.live.osc.request import Request, World
+from xrverb.rooms.box.materials import checked_surface
+from xrverb.rooms.plan import SURFACES
+from xrverb.rooms.room import MODELS, checked_size
+
+LONGEST_NAME = 200
+STREAM_RATES_HZ = range(LOWEST_STREAM_RATE_HZ, HIGHEST_RATE_HZ + 1)
+PATIENCE_RANGE_S = (0, 3600)
+
+Handler = Callable[[Request, Arguments], None]
+
+_SOURCE = "/xrverb/source/"
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_SETTINGS: dict[str, tuple[str, Callable[[Arguments], float]]] = {
+    "gain": ("gain", partial(take.number, least=0, most=LOUDEST)),
+    "occlusion": ("occlusion", partial(take.number, least=0, most=1)),
+    "mute": ("muted", take.switch),
+    "direct": ("direct", take.switch),
+}
+
+
+@lru_cache(maxsize=8192)
+def handler(address: str) -> Handler:
+    """The function for an address. It checks its arguments before it changes anything."""
+    if address in _ADDRESSES:
+        return _ADDRESSES[address]
+    if address in _EDITS:
+        return lambda request, given: request.edits.append(
+            (address, _EDITS[address](request.world, given))
+        )
+    if not address.startswith(_SOURCE):
+        hint = did_you_mean(address, [*_ADDRESSES, *_EDITS]) or "See docs/osc.md."
+        raise InputError(f"unknown address. {hint}")
+    name, _, verb = address.removeprefix(_SOURCE).rpartition("/")
+    if not 0 < len(name) <= LONGEST_NAME or "/" in name or _CONTROL_CHARACTER.search(name):
+        raise InputError(
+            f"give {_SOURCE}NAME/ and a verb. NAME has 1 to {LONGEST_NAME} characters, "
+            "with no / and no control characters."
+        )
+    if verb not in _VERBS:
+        raise InputError(unknown("verb", verb, _VERBS))
+    if patterns.is_pattern(name):
+        return partial(_for_each, name, verb)
+    return partial(_VERBS[verb], name)
+
+
+def _for_each(pattern: str, verb: str, request: Request, given: Arguments) -> None:
+    sources = request.world.state.sources
+    request.charge(len(sources))
+    for name in [pattern] if pattern in sources else patterns.matching(pattern, list(sources)):
+        if not sources[name].ambisonic or verb in ("gain", "mute", "stop", "remove"):
+            _VERBS[verb](name, request, given)
+
+
+def point_source(request: Request, name: str) -> LiveSource:
+    source = request.world.state.source(name)
+    if source.ambisonic:
+        raise InputError("it is an Ambisonic bed, which takes only gain, mute, stop and remove.")
+    return source
+
+
+def _pose(name: str, request: Request, given: Arguments) -> None:
+    position, turn = take.pose(given)
+    request.world.state.move(point_source(request, name), position, turn)
+
+
+def _play(name: str, request: Request, given: Arguments) -> None:
+    world, label = request.world, take.text(given[:1], "a file's name, then optionally 1 to loop")
+    loop = take.switch(given[1:]) if given[1:] else False
+    try:
+        path = sounds.find(world.sounds, label, sounds.AUDIO_SUFFIXES)
+        clip = ClipSound(label, path, sounds.version(path), loop, request.sender)
+    except InputError:
+        if label not in world.scene_clips:
+            raise
+        clip = replace(world.scene_clips[label], loop=loop, sender=request.sender, start_frame=None)
+    source = point_source(request, name)
+    world.state.assign(source, clip)
+    request.clips.append((f"{_SOURCE}{name}/play", source, clip))
+
+
+def _audio(name: str, request: Request, given: Arguments) -> None:
+    if len(given) != 3 or not isinstance(blob := given[2], bytes):
+        raise take.expected("a sequence number, the sample rate and a blob", given)
+    sequence, rate, _ = given
+    if not type(sequence) is type(rate) is int:
+        if not all(type(n) is int or (type(n) is float and n.is_integer()) for n in given[:2]):
+            raise take.expected("whole numbers before the blob", given[:2])
+        sequence, rate = int(sequence), int(rate)
+    if rate not in STREAM_RATES_HZ:
+        raise take.expected(f"a rate of {STREAM_RATES_HZ[0]} to {STREAM_RATES_HZ[-1]} Hz", [rate])
+    if len(blob) % 4 or not 0 < len(blob) <= 4 * LONGEST_PACKET_FRAMES:
+        raise InputError(
+            f"the blob has {len(blob)} bytes. Send 1 to {LONGEST_PACKET_FRAMES} 32-bit floats."
+        )
+    if not np.abs(np.frombuffer(blob, "<f4")).max() <= LOUDEST:
+        raise InputError(f"a sample is NaN or beyond {LOUDEST:g}. Send little-endian floats.")
+    request.world.state.feed(point_source(request, name), sequence, rate, blob)
+
+
+def _input(name: str, request: Request, given: Arguments) -> None:
+    state, inputs = request.world.state, request.world.inputs
+    if not inputs:
+        raise InputError("no input is open. Start the server with --inputs.")
+    sound = InputSound(round(take.number(given, 1, inputs)))
+    if (source := point_source(request, name)).sound != sound:
+        state.assign(source, sound)
+
+
+def _set(verb: str, name: str, request: Request, given: Arguments) -> None:
+    field, checked = _SETTINGS[verb]
+    value, state = checked(given), request.world.state
+    state.change(state.source(name), **{field: value})
+
+
+def _stop(name: str, request: Request, given: Arguments) -> None:
+    take.nothing(given)
+    if source := request.world.state.sources.get(name):
+        request.world.state.assign(source, None)
+
+
+def _remove(name: str, request: Request, given: Arguments) -> None:
+    take.nothing(given)
+    request.world.state.remove(name)
+
+
+def _ping(request: Request, given: Arguments) -> None:
+    if given:
+        request.patience_s = take.number(given, *PATIENCE_RANGE_S)
+    request.reply(codec.packet("/xrverb/pong", float(request.world.load)))
+
+
+def _size(_: World, given: Arguments) -> setting.Edit:
+    return partial(setting.resized, checked_size(take.numbers(given, "x y z in metres", 3)))
+
+
+def _surface(surface: str, _: World, given: Arguments) -> setting.Edit:
+    material = checked_surface(given[0] if len(given) == 1 else list(given))
+    return partial(setting.covered, surface, material)
+
+
+def _model(_: World, given: Arguments) -> setting.Edit:
+    return partial(setting.modelled, take.text(given, f"one of {', '.join(MODELS)}"))
+
+
+def _air(_: World, given: Arguments) -> setting.Edit:
+    return partial(replace, air=take.switch(given))
+
+
+def _clear(_: World, given: Arguments) -> setting.Edit:
+    take.nothing(given)
+    return partial(replace, room=None, room_file=None)
+
+
+def _load_room(world: World, given: Arguments) -> setting.Edit:
+    path = sounds.find(world.sounds, take.text(given, "a file's name"), sounds.ROOM_SUFFIXES)
+    return partial(setting.with_room_file, path, given[0])
+
+
+def _load_head(world: World, given: Arguments) -> setting.Edit:
+    path = sounds.find(world.sounds, take.text(given, "a file's name"), sounds.HEAD_SUFFIXES)
+    return partial(setting.with_head_file, path)
+
+
+_VERBS: dict[str, Callable[[str, Request, Arguments], None]] = {
+    "pose": _pose,
+    "play": _play,
+    "audio": _audio,
+    "input": _input,
+    **{verb: partial(_set, verb) for verb in _SETTINGS},
+    "stop": _stop,
+    "remove": _remove,
+}
+_ADDRESSES: dict[str, Handler] = {
+    "/xrverb/listener/pose": lambda request, given: request.world.state.move_listener(
+        *take.pose(given)
+    ),
+    "/xrverb/ping": _ping,
+}
+_EDITS: dict[str, Callable[[World, Arguments], setting.Edit]] = {
+    "/xrverb/room/size": _size,
+    **{f"/xrverb/room/{name}": partial(_surface, name) for name in ("walls", *SURFACES)},
+    "/xrverb/room/model": _model,
+    "/xrverb/room/air": _air,
+    "/xrverb/room/clear": _clear,
+    "/xrverb/room/load": _load_room,
+    "/xrverb/head/load": _load_head,
+}
