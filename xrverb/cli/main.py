@@ -32,6 +32,11 @@ COMMANDS = {
         "xrverb serve scene.toml --sounds clips",
         "xrverb serve --web",
     ),
+    "export": (
+        "Write the engine as a library for a game, with no Python.",
+        "xrverb export c -o sdk hall.xrroom level.toml",
+        "xrverb export c -o sdk --platform windows-x64 --platform android-arm64",
+    ),
     "sweep": (
         "Write a sweep to play in a room.",
         "xrverb sweep -o sweep.wav",

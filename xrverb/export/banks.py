@@ -1,0 +1,126 @@
+"""Baking heads, rooms and scenes into banks, which the library loads.
+
+A bank is a BANK record and then parts, each a PART record and its asset's first bytes. A part is
+one command for the engine at one sample rate. The library posts those of its own rate, in order.
+"""
+
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import xrverb
+from xrverb.dsp.compiler.jit import _source_digest
+from xrverb.engine import baking, messages
+from xrverb.engine.baking import FlatAsset
+from xrverb.errors import InputError, InputWarning, naming
+from xrverb.export.records import BANK, MAGIC, PART
+from xrverb.files.places import existing_file
+from xrverb.head.bank import BUS_ORDER
+from xrverb.head.head_file import load_head
+from xrverb.head.model import Head
+from xrverb.rooms.design import design_room
+from xrverb.rooms.plan import RoomPlan
+from xrverb.rooms.room import Room
+from xrverb.rooms.room_file import load_room
+from xrverb.scene.model import Scene
+from xrverb.scene.scene_file import load_scene
+
+RATES = (44100, 48000)
+SUFFIX = ".xrbank"
+MOST_SDN_BYTES = 2**23
+"""Of one source's lines. That holds a room of 150 m from corner to corner."""
+
+
+@cache
+def build_name() -> str:
+    """A library loads only the banks that the same engine code has baked."""
+    return f"{xrverb.__version__}-{_source_digest('xrverb.export.entries')[:8]}"
+
+
+def bake(subject: Scene | Room | Head) -> bytes:
+    """The bank of a head, of a room, or of a scene's rooms, air and head."""
+    return bank_of(part for rate in RATES for part in _parts(subject, rate))
+
+
+def bake_files(paths: Sequence[Path]) -> dict[str, bytes]:
+    """The bank of each file, by the name to give it."""
+    named: dict[str, Path] = {}
+    for path in map(existing_file, paths):
+        if not (other := named.setdefault(path.stem.casefold(), path)).samefile(path):
+            raise InputError(f"{other} and {path} would both be {path.stem}{SUFFIX}. Rename one.")
+    subjects = {path: read_subject(path) for path in named.values()}
+    banks = {}
+    for path, subject in subjects.items():
+        with naming(path):
+            banks[path.stem + SUFFIX] = bake(subject)
+    return banks
+
+
+def read_subject(path: Path) -> Scene | Room | Head:
+    suffix = path.suffix.lower()
+    if suffix == ".xrroom":
+        return load_room(path)
+    if suffix in (".xrhead", ".sofa"):
+        return load_head(path)
+    if suffix != ".toml":
+        raise InputError(f"{path} cannot be baked. Give a .xrroom, .xrhead, .sofa or .toml file.")
+    scene = load_scene(path)
+    if scene.output != "binaural":
+        text = f'{path}: the library plays binaurally, so output = "{scene.output}" is ignored.'
+        warnings.warn(text, InputWarning, stacklevel=2)
+    return scene
+
+
+def _parts(subject: Scene | Room | Head, rate: int) -> Iterator[bytes]:
+    if isinstance(subject, Head):
+        yield head_part(subject, rate)
+    elif isinstance(subject, Room):
+        yield from room_parts(design_room(subject, rate, BUS_ORDER, True), rate)
+    else:
+        air, head = subject.air_absorption, subject.hrtf
+        yield part_of(rate, command=messages.SET_AIR, values=[air])
+        if subject.room is not None:
+            yield from room_parts(design_room(subject.room, rate, BUS_ORDER, air), rate)
+        if head is not None:
+            yield head_part(head if isinstance(head, Head) else load_head(head), rate)
+
+
+def head_part(head: Head, rate: int) -> bytes:
+    return part_of(rate, baking.flat_head(head.at_rate(rate), rate), messages.SET_HEAD)
+
+
+def room_parts(plan: RoomPlan, rate: int) -> Iterator[bytes]:
+    if frames := baking.sdn_frames(plan, rate):
+        lines = baking.flat_sdn_lines(1, frames)
+        if lines.size_bytes > MOST_SDN_BYTES:
+            raise InputError('an "sdn" room is at most 150 m from corner to corner. Use "hybrid".')
+        yield part_of(rate, lines, messages.SET_SDN_LINES)
+    yield part_of(rate, baking.flat_room(plan, rate), messages.SET_ROOM)
+
+
+def part_of(
+    rate: int,
+    asset: FlatAsset | None = None,
+    command: int = 0,
+    values: Sequence[float] = (),
+    name: str = "",
+) -> bytes:
+    part, content = np.zeros((), PART), b""
+    if asset is not None:
+        part["kind"], part["size_bytes"] = asset.kind, max(asset.size_bytes, len(asset.content))
+        content = asset.content.tobytes()
+        if command:  # the library reads its own tables in place, so those stay whole
+            content = content[: -(-len(content.rstrip(b"\0")) // 64) * 64]
+    part["rate"], part["stored_bytes"], part["name"] = rate, len(content), name.encode()
+    part["command"]["kind"], part["command"]["values"][: len(values)] = command, values
+    return part.tobytes() + content
+
+
+def bank_of(parts: Iterable[bytes]) -> bytes:
+    content = b"".join(parts)
+    fields = MAGIC, build_name(), BANK.itemsize + len(content), zlib.adler32(content)
+    return np.array(fields, BANK).tobytes() + content

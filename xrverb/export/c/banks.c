@@ -1,0 +1,160 @@
+/* Reading banks, and the rooms that they place. `banks.py` describes the file. */
+#include "shell.h"
+
+enum { MOST_PARTS = 4096 };
+#define MOST_UNPACKED_BYTES (1LL << 30)
+
+_Alignas(64) static const unsigned char BUILT_IN[] = {
+#embed "built_in.xrbank"
+};
+
+const part *built_in(int rate, int kind, int index) {
+    for (size_t at = sizeof(bank); at < sizeof BUILT_IN;) {
+        const part *found = (const part *)(BUILT_IN + at);
+        if (found->rate == rate && found->kind == kind && !index--) return found;
+        at += sizeof *found + found->stored_bytes;
+    }
+    return NULL;
+}
+
+/* The parts for one rate, each with its asset unpacked and checked. */
+typedef struct {
+    int count;
+    part parts[MOST_PARTS];
+    void *assets[MOST_PARTS];
+} unpacked;
+
+static int check_header(const char *bytes, size_t size) {
+    bank header;
+    if (size < sizeof header) return XRVERB_DAMAGED;
+    memcpy(&header, bytes, sizeof header);
+    if (memcmp(header.magic, MAGIC, sizeof MAGIC)) return XRVERB_DAMAGED;
+    if (memcmp(header.build, BUILD, sizeof BUILD)) return XRVERB_OTHER_BUILD;
+    uint32_t low = 1, high = 0; /* Adler-32 */
+    for (size_t at = sizeof header; at < size; at++) {
+        low += (unsigned char)bytes[at], low -= low >= 65521 ? 65521 : 0;
+        high += low, high -= high >= 65521 ? 65521 : 0;
+    }
+    int is_whole = header.size_bytes == (int64_t)size && header.checksum == (high << 16 | low);
+    return is_whole ? XRVERB_OK : XRVERB_DAMAGED;
+}
+
+static int unpack_asset(const xrverb *e, const part *p, const char *content, void **asset) {
+    int64_t size_bytes = p->size_bytes;
+    if (p->kind == SDN_LINES_ASSET) size_bytes *= e->most_sources;
+    if (!(*asset = allocate(size_bytes))) return XRVERB_NO_MEMORY;
+    memcpy(*asset, content, p->stored_bytes);
+    int is_sound = engine_check_asset(p->kind, ADDRESS(*asset), size_bytes, e->most_sources);
+    return is_sound ? XRVERB_OK : XRVERB_DAMAGED;
+}
+
+static int unpack(const xrverb *e, const char *bytes, size_t size, unpacked *u) {
+    int64_t room_bytes = MOST_UNPACKED_BYTES;
+    for (size_t at = sizeof(bank); at < size;) {
+        part p;
+        if (size - at < sizeof p) return XRVERB_DAMAGED;
+        memcpy(&p, bytes + at, sizeof p);
+        const char *content = bytes + (at += sizeof p);
+        if ((uint64_t)p.stored_bytes > size - at) return XRVERB_DAMAGED;
+        at += p.stored_bytes;
+        if (p.rate != e->rate) continue;
+        int64_t most_bytes = p.kind == SDN_LINES_ASSET ? MOST_SDN_BYTES : room_bytes;
+        if (u->count == MOST_PARTS || p.stored_bytes > p.size_bytes || p.size_bytes > most_bytes ||
+            p.name[sizeof p.name - 1] || !engine_check_part(ADDRESS(&p)))
+            return XRVERB_DAMAGED;
+        room_bytes -= p.kind == SDN_LINES_ASSET ? MOST_UNPACKED_BYTES / 2 : p.size_bytes;
+        if (room_bytes < 0) return XRVERB_DAMAGED;
+        u->parts[u->count++] = p;
+        int result = p.kind ? unpack_asset(e, &p, content, &u->assets[u->count - 1]) : XRVERB_OK;
+        if (result) return result;
+    }
+    return u->count ? XRVERB_OK : XRVERB_DAMAGED;
+}
+
+static void remove_rooms(xrverb *e) {
+    post(e, (message){SET_ROOM}, NULL, 0);
+    for (int k = 0; k < e->placed_count; k++) discard_asset(e, e->placed[k].command.numbers[0]);
+    e->placed_count = 0;
+}
+
+/* Hands the asset over, and posts the command that uses it. */
+static void apply_part(xrverb *e, part *p, void **asset) {
+    if (p->kind == SDN_LINES_ASSET) { /* they never shrink */
+        int64_t ring_floats = ((const sdn_lines *)*asset)->ring_floats;
+        if (ring_floats <= e->sdn_ring_floats) return;
+        e->sdn_ring_floats = ring_floats;
+    }
+    if (p->kind) p->command.numbers[0] = store_asset(e, p->kind, *asset), *asset = NULL;
+    post(e, p->command, NULL, 0);
+    int *only = p->kind == HEAD_ASSET ? &e->head : p->kind == SDN_LINES_ASSET ? &e->sdn_lines : NULL;
+    if (only) discard_asset(e, *only), *only = p->command.numbers[0];
+    if (p->kind == ROOM_ASSET) e->placed[e->placed_count++] = *p;
+}
+
+static int apply(xrverb *e, unpacked *u) {
+    int result = reserve(e, 2 * (u->count + e->placed_count) + 1, 0), has_rooms = 0;
+    if (result || (result = unused_assets(e, u->count))) return result;
+    for (int k = 0; k < u->count; k++) has_rooms |= u->parts[k].kind != HEAD_ASSET;
+    if (has_rooms) {
+        part *placed = allocate(u->count * sizeof(part));
+        if (!placed) return fail(e, XRVERB_NO_MEMORY, "the rooms");
+        remove_rooms(e);
+        release(e->placed), e->placed = placed;
+    }
+    for (int k = 0; k < u->count; k++) apply_part(e, &u->parts[k], &u->assets[k]);
+    return XRVERB_OK;
+}
+
+int xrverb_load(xrverb *e, const char *name, const void *bytes, size_t size) {
+    name = name ? name : "the bank";
+    int result = e && bytes ? check_header(bytes, size) : XRVERB_BAD_VALUE;
+    unpacked *u = result ? NULL : calloc(1, sizeof *u);
+    if (!u) return refuse(e, result ? result : XRVERB_NO_MEMORY, name);
+    result = unpack(e, bytes, size, u);
+    enter(e);
+    result = leave(e, result ? fail(e, result, name) : apply(e, u));
+    for (int k = 0; k < u->count; k++) release(u->assets[k]);
+    free(u);
+    return result;
+}
+
+int load_default_head(xrverb *e) {
+    const part *found = built_in(e->rate, HEAD_ASSET, 0);
+    part p = *found;
+    void *head;
+    int result = unpack_asset(e, &p, (const char *)(found + 1), &head);
+    if (!result) apply_part(e, &p, &head);
+    release(head);
+    return result;
+}
+
+int xrverb_clear_rooms(xrverb *e) {
+    if (!e) return XRVERB_BAD_VALUE;
+    enter(e);
+    int result = reserve(e, 2 * e->placed_count + 1, 0);
+    if (!result) remove_rooms(e);
+    return leave(e, result);
+}
+
+int xrverb_move_room(xrverb *e, const char *room, const double corner[3], double yaw_deg) {
+    if (!e || !room || !is_within(corner, 3, FARTHEST_M) || !is_within(&yaw_deg, 1, 1e6))
+        return refuse(e, XRVERB_BAD_VALUE, "the room's pose");
+    enter(e);
+    int k = 0;
+    while (k < e->placed_count && strcmp(e->placed[k].name, room)) k++;
+    int result = k == e->placed_count ? fail(e, XRVERB_NOT_FOUND, room) : reserve(e, 1, 0);
+    if (result) return leave(e, result);
+    message *command = &e->placed[k].command;
+    memcpy(command->values, corner, 3 * sizeof *corner);
+    command->values[3] = yaw_deg * (3.14159265358979323846 / 180);
+    post(e, *command, NULL, 0);
+    return leave(e, XRVERB_OK);
+}
+
+int xrverb_set_air(xrverb *e, int absorbs) {
+    if (!e) return XRVERB_BAD_VALUE;
+    enter(e);
+    int result = reserve(e, 1, 0);
+    if (!result) post(e, (message){SET_AIR, .values = {absorbs != 0}}, NULL, 0);
+    return leave(e, result);
+}
