@@ -4,8 +4,8 @@ from xrverb.dsp.compiler.jit import inline
 from xrverb.dsp.compiler.records import Record, address_of, record_at, record_in, record_type
 from xrverb.dsp.compiler.simd import LANES
 from xrverb.dsp.filters.sections import COEFFICIENTS, SECTION
-from xrverb.engine.layout import NODES, PORTS, SCATTERING_ROWS
-from xrverb.rooms.plan import MOST_IMAGES
+from xrverb.engine.layout import NODES, PORTS, ROOM_FDNS, SCATTERING_ROWS
+from xrverb.rooms.plan import MOST_IMAGES, MOST_LEVEL_ANCHORS
 
 MOST_ASSETS = 2**15
 HEAD_ASSET, ROOM_ASSET, CLIP_ASSET, TRAJECTORY_ASSET, SDN_LINES_ASSET = range(1, 6)
@@ -38,8 +38,12 @@ HEAD = record_type(
 IMAGE = record_type(
     transform=("f8", (3, 4)),
     gain="f8",
-    loudness="f8",  # with its filter, in the middle octaves
+    loudness="f8",  # of its filter, in the middle octaves
     sections=("f4", 2 * COEFFICIENTS),
+)
+
+LOCAL_FIELD = record_type(
+    source=("f8", 3), listener=("f8", 3), radius_m="f8", image_gains=("f8", MOST_IMAGES)
 )
 
 ROOM = record_type(
@@ -54,7 +58,14 @@ ROOM = record_type(
     reflection_gains=("f8", NODES),
     image_count="i8",
     most_images="i8",
-    fdn="i8",  # the offset of an FDN record, or 0
+    fdn_count="i8",
+    fdns="i8",  # flat FDN records, one after the other
+    fdn_offsets=("i8", ROOM_FDNS),  # from `fdns`
+    level_distance_m="f8",
+    fall_db_m="f8",
+    anchor_count="i8",
+    anchors=("f8", (MOST_LEVEL_ANCHORS, 7)),
+    local_fields=(LOCAL_FIELD, ROOM_FDNS - 1),
     reflection_sections=("f4", (NODES, 2 * COEFFICIENTS)),
     line_corrections_m=("f8", (NODES, PORTS)),
     scattering=("f4", (SCATTERING_ROWS, LANES)),

@@ -1,11 +1,12 @@
 """Heads, rooms, clips and trajectories as flat assets. None of this runs on the audio thread."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xrverb.ambisonics.harmonics import channel_count
-from xrverb.dsp.compiler.records import Zeros, flatten, view
+from xrverb.dsp.compiler.records import Record, Zeros, flatten, view
 from xrverb.dsp.compiler.simd import LANES
 from xrverb.dsp.design.equalizer import equalizer_sos, magnitude_db
 from xrverb.dsp.design.fdn import Fdn
@@ -92,13 +93,19 @@ def bed_equalizers(channel_power: Array, rate: float) -> Array:
 
 def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
     walls, highpass = plan.walls, _highpass(plan.highpass_hz, rate)
-    network = {}
-    if plan.network is not None:
-        feeds = plan.network.feed_sos
-        feeds = np.concatenate([np.tile(highpass, (len(feeds), 1, 1)), feeds], axis=1)
-        network["fdn"] = flat_fdn(Fdn(**vars(plan.network) | {"feed_sos": feeds}))
-    content = flatten(assets.ROOM, reach_m=plan.reach_m, most_images=plan.most_images, **network)
+    networks = [] if plan.network is None else [plan.network]
+    networks += [local.network for local in plan.local_fields]
+    fdns = [flat_fdn(_after(highpass, network)) for network in networks]
+    content = flatten(
+        assets.ROOM,
+        reach_m=plan.reach_m,
+        most_images=plan.most_images,
+        fdn_count=len(fdns),
+        fdns=np.concatenate([np.zeros(0, np.uint8), *fdns]),
+    )
     room = view(content, assets.ROOM)
+    room["fdn_offsets"][: len(fdns)] = np.cumsum([0, *map(len, fdns)])[:-1]
+    _set_places(room, plan)
     room["size_m"] = 0.0 if plan.size_m is None else plan.size_m
     if walls is not None:
         room["walled"], room["recursive"] = True, plan.recursive
@@ -115,9 +122,25 @@ def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
         room["image_count"], images = len(gains), room["images"][: len(gains)]
         middle_db = magnitude_db(plan.images.sos, OCTAVES_HZ[2:6], rate).mean(-1)
         images["transform"], images["gain"] = plan.images.transforms, gains
-        images["loudness"] = np.abs(gains) * 10 ** (middle_db / 20)
+        images["loudness"] = 10 ** (middle_db / 20)
         images["sections"] = delta_sections(plan.images.sos).reshape(len(gains), -1)
     return FlatAsset(assets.ROOM_ASSET, content)
+
+
+def _after(highpass: Array, network: Fdn) -> Fdn:
+    first = np.tile(highpass, (len(network.feed_sos), 1, 1))
+    return replace(network, feed_sos=np.concatenate([first, network.feed_sos], axis=1))
+
+
+def _set_places(room: Record, plan: RoomPlan) -> None:
+    if (levels := plan.levels) is not None:
+        room["level_distance_m"], room["fall_db_m"] = levels.distance_m, levels.fall_db_m
+        room["anchor_count"] = len(levels.anchors)
+        room["anchors"][: len(levels.anchors)] = levels.anchors
+    for row, local in zip(room["local_fields"], plan.local_fields, strict=False):
+        row["source"], row["listener"] = local.source, local.listener
+        row["radius_m"] = local.radius_m
+        row["image_gains"][: len(local.image_gains)] = local.image_gains
 
 
 def _highpass(hz: float, rate: float) -> Array:

@@ -14,7 +14,7 @@ from xrverb.dsp.filters.blocks import GROUP, RAMPS, ROW
 from xrverb.dsp.filters.sections import COEFFICIENTS, RUN, SECTION
 from xrverb.dsp.filters.shelves import SHELF_GAINS, SHELVES_HZ
 from xrverb.dsp.units import HIGHEST_RATE_HZ
-from xrverb.rooms.plan import MOST_IMAGES
+from xrverb.rooms.plan import MOST_IMAGES, MOST_LOCAL_FIELDS
 
 START, END = 0, 1
 WHOLE_BLOCK, ONLY_LIMIT = -1, -2  # parts for `block.render_block`
@@ -34,6 +34,8 @@ MOST_GAINS = 64
 DIRECTIVITY_ANGLES = 37
 BED_SECTIONS = 3 * RUN
 ROOM_ROWS = 4
+ROOM_FDNS = 1 + MOST_LOCAL_FIELDS
+"""A room's own, then those of its local fields. A send has a gain for each."""
 PLAYERS = 5
 
 # A path reads one delay line at a moving delay, filters it, and adds it to a bus with moving gains.
@@ -59,7 +61,7 @@ PATH = aligned_record_type(
 EARS = 0  # + 2 * head + ear: a head's pole bank
 BUS = 4  # Ambisonics in the listener's axes
 PICKUPS = 5  # the same, from an SDN's node
-SENDS = 6  # a room's FDN
+SENDS = 6  # a room's FDNs
 INJECTS = 7  # six at a time, in the order of SDNS: the nodes of the source's SDN
 # Lists of sources.
 SOUNDING = 8  # its samples are to be written to its line
@@ -135,6 +137,9 @@ VOICE = record_type(
     slow_source=("f8", 3),
     slow_listener=("f8", 3),
     front=("f8", 3),  # the source's
+    shares=("f8", ROOM_FDNS),  # these three are set by `places`
+    image_level="f8",
+    fdn_level="f8",
     paths=("i4", VOICE_PATHS),  # in the pool, or 0
     image_fades=("f4", MOST_IMAGES),
     images_chosen=("u1", MOST_IMAGES),
@@ -209,19 +214,24 @@ ROTATION = aligned_record_type(
     segment="i8",
 )
 
+FDN_SLOT = aligned_record_type(
+    send=("f4", ROW),
+    fed_segment="i8",
+    decay=DECAY,
+    awake="?",
+    fresh="?",  # it starts from silence
+)
+
 ROOM_ROW = aligned_record_type(
     rotation=ROTATION,
-    send=("f4", ROW),
+    fdns=(FDN_SLOT, ROOM_FDNS),
     asset="i8",
     position=("f8", 3),  # of its corner
     axes=("f8", (3, 3)),
     fade="f8",  # of its tail
     used_segment="i8",  # the last in which a voice was in it
-    fed_segment="i8",
-    decay=DECAY,
     occupied="?",
-    awake="?",
-    fresh="?",  # its FDN starts from silence
+    awake="?",  # one of its FDNs is
 )
 
 HEAD_SLOT = aligned_record_type(
@@ -257,6 +267,7 @@ LIMITER = record_type(
 ENGINE = aligned_record_type(
     bus=("f4", (BUS_GROUPS, GROUP)),  # in the listener's axes
     field=("f4", (BUS_GROUPS, GROUP)),  # scratch, down to `sdn_walls`
+    local_field=("f4", (BUS_GROUPS, GROUP)),
     pair=("f4", (2, GROUP)),
     ears=("f4", (2, GROUP)),
     lanes=("f4", GROUP),

@@ -163,8 +163,10 @@ def _play_sends(e: Record) -> None:
             path, row = _listed(e, which, first + lane), rows + (lane * ROW if shelved else 0)
             if not shelved:
                 _read(e, row, which, first + lane)
-            send = floats(e.rooms[path.room].send)
-            add_ramped(send, row, path.gains[START, 0], path.gains[END, 0], e.frames)
+            for k in range(layout.ROOM_FDNS):
+                start, end = path.gains[START, k], path.gains[END, k]
+                if start or end:
+                    add_ramped(floats(e.rooms[path.room].fdns[k].send), row, start, end, e.frames)
 
 
 @inline

@@ -3,7 +3,7 @@
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record
 from xrverb.dsp.compiler.simd import LANES, Floats, floats
-from xrverb.dsp.compiler.vectors import Vector
+from xrverb.dsp.compiler.vectors import Vector, distance, length
 from xrverb.dsp.filters.fades import eased, toward
 from xrverb.engine import layout, paths
 from xrverb.engine.geometry import (
@@ -16,7 +16,8 @@ from xrverb.engine.geometry import (
 )
 from xrverb.engine.layout import IMAGE_PATHS, NODES, WALL_PATHS
 from xrverb.engine.paths import VoiceSegment
-from xrverb.rooms.plan import NEAREST_M
+from xrverb.engine.places import image_gain
+from xrverb.rooms.plan import BEHIND_MIRROR_M, NEAREST_M
 
 _RANK_SEGMENTS = 8
 _RANK_FADE_S = 0.1
@@ -72,12 +73,19 @@ def update_walls(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> float:
 
 
 @inline
+def _heard_gain(v: VoiceSegment, image: int, arrival: Vector, ends: Ends) -> float:
+    behind = (distance(ends.source, ends.listener) - length(arrival)) * (1.0 / BEHIND_MIRROR_M)
+    gain = image_gain(v.room, v.voice, image) * eased(1.0 - behind)
+    return gain / max(image_way_m(arrival, ends), NEAREST_M)
+
+
+@inline
 def _rank_images(e: Record, v: VoiceSegment, ends: Ends) -> None:
     room, voice, levels = v.room, v.voice, floats(e.tiles)
     for k in range(room.image_count):
         image, kept = room.images[k], voice.ranked and voice.images_chosen[k]
-        way_m = max(image_way_m(image_arrival(image, ends), ends), NEAREST_M)
-        levels[k] = image.loudness / way_m * (_INCUMBENT_GAIN if kept else 1.0)
+        level = abs(_heard_gain(v, k, image_arrival(image, ends), ends)) * image.loudness
+        levels[k] = level * (_INCUMBENT_GAIN if kept else 1.0)
     for k in range(room.image_count):
         louder = 0
         for other in range(room.image_count):
@@ -115,8 +123,7 @@ def update_images(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> float:
                 image_arrival(image, quick),
                 image_way_m(image_arrival(image, slow), slow),
             )
-            gain = eased(voice.image_fades[k]) * image.gain
-            gain /= max(image_way_m(arrival, quick), NEAREST_M)
+            gain = eased(voice.image_fades[k]) * _heard_gain(v, k, arrival, quick)
             sections, departure = floats(image.sections), image_departure(image, arrival)
             _update_reflection(e, v, IMAGE_PATHS + k, lane, sections, departure, way_m, gain)
             longest_m = max(longest_m, way_m)

@@ -1,17 +1,17 @@
-"""The table of rooms: the present one, and those whose tails are fading. Each has its own FDN."""
+"""The table of rooms: the present one, and those whose tails are fading. Each has its own FDNs."""
 
 import math
 
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record, record_in
-from xrverb.dsp.compiler.simd import LANES, floats
+from xrverb.dsp.compiler.simd import LANES, Floats, floats, load, store
 from xrverb.dsp.compiler.vectors import Axes, axes, put, seen_from, vector
-from xrverb.dsp.filters.blocks import clear, clear_groups, mean_square
+from xrverb.dsp.filters.blocks import GROUP, clear, clear_groups, mean_square
 from xrverb.dsp.filters.fades import eased, toward
 from xrverb.dsp.filters.fdn import FDN, run_fdn, silence_fdn
 from xrverb.engine.assets import room_in
 from xrverb.engine.decay import follow_decay
-from xrverb.engine.layout import BUS_GROUPS, CROSS_FADE_S, ROOM_ROWS
+from xrverb.engine.layout import BUS_GROUPS, CROSS_FADE_S, ROOM_FDNS, ROOM_ROWS
 from xrverb.engine.rotation import add_rotated, update_rotation
 
 OLD_TAIL_S = 0.5
@@ -30,9 +30,9 @@ def head_axes_in(e: Record, row: Record) -> Axes:
 
 
 @inline
-def _fdn(e: Record, index: int) -> Record:
+def _fdn(e: Record, index: int, k: int) -> Record:
     room = room_in(e, index)
-    return record_in(room, room.fdn, 0, FDN)
+    return record_in(room, room.fdns + room.fdn_offsets[k], 0, FDN)
 
 
 @inline
@@ -63,34 +63,60 @@ def begin_rooms(e: Record) -> None:
     for index in range(ROOM_ROWS):
         row, is_present = e.rooms[index], index == e.room
         is_over = row.fade == 0.0 and not is_present
-        if row.awake and (is_over or row.decay.quiet_frames > _fdn(e, index).longest_frames):
-            silence_fdn(_fdn(e, index))
-            row.awake = False
+        was_awake, row.awake = row.awake, False
+        for k in range(ROOM_FDNS if was_awake else 0):
+            slot = row.fdns[k]
+            if slot.awake and (
+                is_over or slot.decay.quiet_frames > _fdn(e, index, k).longest_frames
+            ):
+                silence_fdn(_fdn(e, index, k))
+                slot.awake = False
+            row.awake |= slot.awake
         row.occupied &= is_present or row.awake or row.used_segment == e.segment - 1
         if row.occupied:
             step = step_s / (CROSS_FADE_S if is_present else OLD_TAIL_S)
             row.fade = toward(row.fade, 1.0 * is_present, step)
-            clear(floats(row.send), e.frames)
+            for k in range(room_in(e, index).fdn_count):
+                clear(floats(row.fdns[k].send), e.frames)
 
 
 @routine
 def update_rooms(e: Record) -> None:
-    """After the sources: wake the rooms that they feed."""
+    """After the sources: wake the FDNs that they feed."""
     for row in e.rooms:
-        row.fresh = not row.awake and row.fed_segment == e.segment
-        if row.fresh:
-            row.awake, row.decay.peak, row.decay.quiet_frames = True, 0.0, 0
+        for slot in row.fdns:
+            slot.fresh = not slot.awake and slot.fed_segment == e.segment
+            if slot.fresh:
+                slot.awake, slot.decay.peak, slot.decay.quiet_frames = True, 0.0, 0
+                row.awake = True
         if row.awake:
             update_rotation(e, row.rotation, head_axes_in(e, row), eased(row.fade))
+
+
+@inline
+def _add_groups(bus: Floats, other: Floats, groups: int, frames: int) -> None:
+    for group in range(groups):
+        for at in range(group * GROUP, group * GROUP + frames * LANES, LANES):
+            store(bus, at, load(bus, at) + load(other, at))
 
 
 @routine
 def play_rooms(e: Record) -> None:
     field = floats(e.field)
     for index in range(ROOM_ROWS):
-        row, net = e.rooms[index], _fdn(e, index)
-        if row.awake and net.outputs <= BUS_GROUPS * LANES:
-            clear_groups(field, (net.outputs + LANES - 1) // LANES, e.frames)
-            run_fdn(net, floats(row.send), field, e.clock, e.frames)
-            follow_decay(e, row.decay, mean_square(field, e.frames), row.fed_segment == e.segment)
-            add_rotated(e, row.rotation, field, net.outputs)
+        row = e.rooms[index]
+        outputs = _fdn(e, index, 0).outputs if row.awake else 0
+        if not 0 < outputs <= BUS_GROUPS * LANES:
+            continue
+        groups, is_first = (outputs + LANES - 1) // LANES, True
+        for k in range(ROOM_FDNS):
+            slot, own = row.fdns[k], field if is_first else floats(e.local_field)
+            if slot.awake and _fdn(e, index, k).outputs == outputs:
+                clear_groups(own, groups, e.frames)
+                run_fdn(_fdn(e, index, k), floats(slot.send), own, e.clock, e.frames)
+                fed = slot.fed_segment == e.segment
+                follow_decay(e, slot.decay, mean_square(own, e.frames), fed)
+                if not is_first:
+                    _add_groups(field, own, groups, e.frames)
+                is_first = False
+        add_rotated(e, row.rotation, field, outputs)

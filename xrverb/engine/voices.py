@@ -1,8 +1,10 @@
 """A source's two voices: when one takes over from the other, and the paths that each plays."""
 
+import math
+
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record
-from xrverb.dsp.compiler.simd import floats, splat
+from xrverb.dsp.compiler.simd import floats, load, splat, store
 from xrverb.dsp.compiler.vectors import axes, distance, length, minus, put, seen_from, vector
 from xrverb.dsp.filters.fades import approach, eased, toward
 from xrverb.dsp.filters.shelves import FLAT, in_series
@@ -10,8 +12,9 @@ from xrverb.engine import layout, paths
 from xrverb.engine.assets import head_in, room_in
 from xrverb.engine.direct import update_direct
 from xrverb.engine.geometry import ends_in
-from xrverb.engine.layout import CROSS_FADE_S, DIRECT, DOPPLER, OCCLUSION, VOICE_PATHS
+from xrverb.engine.layout import CROSS_FADE_S, DIRECT, DOPPLER, END, OCCLUSION, START, VOICE_PATHS
 from xrverb.engine.paths import VoiceSegment
+from xrverb.engine.places import update_place
 from xrverb.engine.reflections import update_images, update_walls
 from xrverb.engine.rooms import OLD_TAIL_S, head_axes_in, room_axes
 from xrverb.engine.sdn_paths import move_to_new_lines, update_sdn
@@ -94,12 +97,19 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
 @inline
 def _update_send(e: Record, v: VoiceSegment, way_m: float, outside_m: float) -> None:
     path = paths.open_path(e, v.voice, v.source_id, layout.SEND_PATH, layout.SENDS)
-    path.room, e.rooms[v.voice.room].fed_segment = v.voice.room, e.segment
+    path.room = v.voice.room
     delay_frames = paths.held(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
     paths.set_delay(path, delay_frames, e.longest_frames)
     shelves = in_series(FLAT, floats(v.source.directivity), 1.0) if v.source.directional else FLAT
     gain = v.level * paths.set_shelves(e, path, shelves, v.onset) / (1.0 + outside_m)
-    paths.set_gains(path, 0, splat(gain), v.onset)
+    gains = floats(e.tiles)
+    store(gains, 0, splat(0.0))
+    for k in range(v.room.fdn_count):
+        gains[k] = gain * math.sqrt(v.voice.shares[k]) * (1.0 if k else v.voice.fdn_level)
+    paths.set_gains(path, 0, load(gains, 0), v.onset)
+    for k in range(v.room.fdn_count):
+        if path.gains[START, k] or path.gains[END, k]:
+            e.rooms[path.room].fdns[k].fed_segment = e.segment
 
 
 @inline
@@ -113,7 +123,9 @@ def _update_paths(e: Record, v: VoiceSegment, direct: bool) -> float:
     longest_m = max(distance(slow_source, slow_listener) + room.direct_correction_m, 0.0)
     if v.feeds and direct:
         update_direct(e, v, arrival, longest_m)
-    if v.feeds and room.fdn:
+    if v.feeds:
+        update_place(room, voice)
+    if v.feeds and room.fdn_count:
         beyond_m = max(length(arrival) - room.reach_m, 0.0)
         _update_send(e, v, longest_m, quick.source_out_m + quick.listener_out_m + beyond_m)
     if room.recursive:

@@ -25,7 +25,11 @@ NEAREST_NODE_M = 0.5
 SHORTEST_SDN_LINE_S = 0.0007
 """Lines between SDN nodes are never shorter. It lets the network run several frames at a time."""
 
-MOST_IMAGES = 32
+MOST_IMAGES, MOST_LOCAL_FIELDS, MOST_LEVEL_ANCHORS = 32, 4, 16
+BEHIND_MIRROR_M = 0.2
+"""An image that is nearer than its source fades, and is silent once it is nearer by this much."""
+ANCHOR_REACH_M, ANCHOR_ANGLE = 1.5, 0.7
+WIDEST_LEVEL_DB, FALL_RANGE_DB = 12.0, (-4.0, 9.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,41 @@ class ImageSources:
 
 
 @dataclass(frozen=True, eq=False)
+class Levels:
+    """How the level of a room's images and network varies with the place.
+
+    With u the unit vector from the source to the listener, and r their distance,
+
+        likeness_a = exp((u . u_a - 1) / ANCHOR_ANGLE - |source - source_a|^2 / 2 ANCHOR_REACH_M^2)
+        images, in dB = the sum of likeness_a * weight_a, within WIDEST_LEVEL_DB of 0
+        network, in dB = that, less fall_db_m * (r - distance_m) held within FALL_RANGE_DB
+    """
+
+    distance_m: float
+    fall_db_m: float
+    anchors: Array
+    """(A, 7), at most MOST_LEVEL_ANCHORS: source_a, u_a, and weight_a in dB."""
+
+
+@dataclass(frozen=True, eq=False)
+class LocalField:
+    """What a room plays instead of its network and its images' gains, near one pair of places.
+
+    With d the root of the summed squares of the source's and the listener's distances from theirs,
+    its share is 1 - eased(d / radius_m), and the room's own has the rest. Shares that add up to
+    more than 1 are scaled down. Networks get the roots of the shares, and image gains the shares.
+    """
+
+    source: Array
+    listener: Array
+    radius_m: float
+    network: Fdn
+    """With as many outputs as the room's."""
+    image_gains: Array
+    """(K,)."""
+
+
+@dataclass(frozen=True, eq=False)
 class RoomPlan:
     """What a room adds to the direct sound. With neither part, it is a free field."""
 
@@ -97,6 +136,9 @@ class RoomPlan:
     """In a room with no box, it falls once the source is farther than this from the listener."""
     most_images: int = MOST_IMAGES
     """Only so many of `images` play for a source: the loudest, which cross-fade as they change."""
+    levels: Levels | None = None
+    local_fields: tuple[LocalField, ...] = ()
+    """At most MOST_LOCAL_FIELDS, and only beside a `network`."""
     highpass_hz: float = 20.0
     """Of a second-order Butterworth filter before the FDN and the SDN, or 0 for none.
 

@@ -34,7 +34,7 @@ class TorchEngine(Engine):
         self._device, matrix = device, size.output.matrix
         self._matrix = None if matrix is None else on_device(matrix, device)
         self._lines, self._paths, self._sdns = Lines(device), Paths(device), Sdns(device)
-        self._fdns: dict[int, TorchFdn] = {}
+        self._fdns: dict[int, list[TorchFdn]] = {}
         self._heads: dict[int, TorchHead] = {}
         self._sdn_frames = 0.0
         self._reserve()
@@ -51,8 +51,10 @@ class TorchEngine(Engine):
     def store(self, asset: int, flat: FlatAsset, touched_bytes: int = 0) -> None:
         if flat.kind == assets.HEAD_ASSET:
             self._heads[asset] = TorchHead(flat.content, self._device)
-        elif flat.kind == assets.ROOM_ASSET and (at := view(flat.content, assets.ROOM)["fdn"]):
-            self._fdns[asset] = TorchFdn(flat.content[at:], self._device)
+        elif flat.kind == assets.ROOM_ASSET:
+            room = view(flat.content, assets.ROOM)
+            starts = room["fdns"] + room["fdn_offsets"][: room["fdn_count"]]
+            self._fdns[asset] = [TorchFdn(flat.content[at:], self._device) for at in starts]
         elif flat.kind == assets.SDN_LINES_ASSET:
             self._sdn_frames = float(view(flat.content, assets.SDN_LINES)["longest_frames"])
         super().store(asset, flat)
@@ -102,10 +104,10 @@ class TorchEngine(Engine):
             heard = self._paths.read(segment.pickups, self._sdns.node_lines, clock, time)
             bus += mix(segment.pickups["gains"], heard, time)
         sends = mix(shared["send_matrix"], lists[layout.SENDS][1], time)
-        for (asset, fresh), send, rotation in zip(
+        for (asset, place, fresh), send, rotation in zip(
             segment.rooms, sends, shared["rotations"], strict=True
         ):
-            tail = self._fdns[asset].run(send, clock, fresh)
+            tail = self._fdns[asset][place].run(send, clock, fresh)
             bus += mix(rotation[:, : len(tail)].mT, tail, time)
         if self.size.output.binaural:
             return self._ears(segment, lists, bus, time)

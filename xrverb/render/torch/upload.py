@@ -27,7 +27,7 @@ FED_LISTS = (*range(layout.EARS, layout.EARS + 4), layout.BUS, layout.SENDS, lay
 class Segment:
     clock: int
     counts: list[int]
-    rooms: list[tuple[int, bool]]  # the asset of each that is awake, and whether it is fresh
+    rooms: list[tuple[int, int, bool]]  # of each FDN that is awake: asset, place in it, freshness
     heads: list[tuple[Any, ...]]  # slot, asset, and both ends of the decoder's fade
     stretch_frames: int  # the shortest SDN line
     shared: Fields
@@ -57,7 +57,8 @@ def read_segment(engine: Engine) -> Segment:
     table = engine.table("lists", np.int32, layout.LISTS * size).reshape(-1, size)
     lists = [row[:count].copy() for row, count in zip(table, counts, strict=True)]
     pool, sounding = engine.table("paths", layout.PATH, size), lists[layout.SOUNDING]
-    awake, sends = np.flatnonzero(e["rooms"]["awake"]), pool[lists[layout.SENDS]]
+    fdns = e["rooms"]["fdns"]
+    (awake, places), sends = np.nonzero(fdns["awake"]), pool[lists[layout.SENDS]]
     bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
     samples = engine.table("samples", np.float32, len(sounding) * ROW).reshape(-1, ROW)
     rotations = e["rooms"]["rotation"]["matrix"][awake].reshape(len(awake), 2, layout.MATRIX_FLOATS)
@@ -67,10 +68,14 @@ def read_segment(engine: Engine) -> Segment:
         "sounding": sounding,
         "samples": samples[:, :frames].copy(),
         "bus": bus.reshape(-1, frames)[:channels].copy(),
-        "send_matrix": sends["gains"][..., 0].T[:, None] * (sends["room"] == awake[:, None]),
+        "send_matrix": sends["gains"][..., places].transpose(1, 2, 0)
+        * (sends["room"] == awake[:, None]),
         "rotations": rotations.reshape(len(awake), 2, channels, e["bus_width"])[..., :channels],
     }
-    rooms = [(int(e["rooms"]["asset"][row]), bool(e["rooms"]["fresh"][row])) for row in awake]
+    rooms = [
+        (int(e["rooms"]["asset"][row]), int(slot), bool(fdns["fresh"][row, slot]))
+        for row, slot in zip(awake, places, strict=True)
+    ]
     slots, fade = e["heads"], e["head_fade"]
     heads = [
         (slot, int(slots["asset"][slot]), *np.abs((slot != e["head"]) - fade).tolist())

@@ -1,0 +1,61 @@
+"""What a voice's place does in a fitted room. `plan.Levels` and `LocalField` have the equations."""
+
+import math
+
+from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.records import Record
+from xrverb.dsp.compiler.vectors import Vector, distance, dot, length, minus, vector
+from xrverb.dsp.filters.fades import eased
+from xrverb.engine.layout import ROOM_FDNS
+from xrverb.rooms.plan import (
+    ANCHOR_ANGLE,
+    ANCHOR_REACH_M,
+    FALL_RANGE_DB,
+    NEAREST_M,
+    WIDEST_LEVEL_DB,
+)
+
+_NEPERS_DB = math.log(10) / 20
+
+
+@inline
+def _update_levels(room: Record, voice: Record, source: Vector, listener: Vector) -> None:
+    toward, level_db = minus(listener, source), 0.0
+    way_m = length(toward)
+    for anchor in room.anchors[: room.anchor_count]:
+        turned = (dot(toward, vector(anchor[3:])) / max(way_m, NEAREST_M) - 1.0) / ANCHOR_ANGLE
+        apart = distance(source, vector(anchor)) / ANCHOR_REACH_M
+        level_db += anchor[6] * math.exp(turned - 0.5 * apart * apart)
+    level_db = min(max(level_db, -WIDEST_LEVEL_DB), WIDEST_LEVEL_DB)
+    fall_db = room.fall_db_m * (way_m - room.level_distance_m)
+    fall_db = min(max(fall_db, FALL_RANGE_DB[0]), FALL_RANGE_DB[1])
+    voice.image_level = math.exp(_NEPERS_DB * level_db)
+    voice.fdn_level = math.exp(_NEPERS_DB * (level_db - fall_db))
+
+
+@routine
+def update_place(room: Record, voice: Record) -> None:
+    """Set the voice's levels, and the shares of the room's networks."""
+    source, listener = vector(voice.source), vector(voice.listener)
+    voice.image_level = voice.fdn_level = 1.0
+    if room.fall_db_m or room.anchor_count:
+        _update_levels(room, voice, source, listener)
+    total = 0.0
+    for k in range(1, ROOM_FDNS):
+        voice.shares[k] = 0.0
+        if k < room.fdn_count:
+            local = room.local_fields[k - 1]
+            a, b = minus(source, vector(local.source)), minus(listener, vector(local.listener))
+            voice.shares[k] = 1.0 - eased(math.sqrt(dot(a, a) + dot(b, b)) / local.radius_m)
+            total += voice.shares[k]
+    for k in range(1, room.fdn_count):
+        voice.shares[k] /= max(total, 1.0)
+    voice.shares[0] = max(1.0 - total, 0.0)
+
+
+@inline
+def image_gain(room: Record, voice: Record, image: int) -> float:
+    gain = voice.shares[0] * voice.image_level * room.images[image].gain
+    for k in range(1, room.fdn_count):
+        gain += voice.shares[k] * room.local_fields[k - 1].image_gains[image]
+    return gain
