@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from xrverb.render.renderer import Renderer
     from xrverb.rooms.room import Room
     from xrverb.rooms.room_file import load_room
+    from xrverb.scene.level import Opening, PlacedRoom
     from xrverb.scene.model import Listener, Scene, Source
     from xrverb.scene.saving import save_scene
     from xrverb.scene.scene_file import load_scene
@@ -26,6 +27,8 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Listener",
+    "Opening",
+    "PlacedRoom",
     "Renderer",
     "Room",
     "Scene",
@@ -41,6 +44,8 @@ __all__ = [
 # Each is imported on first use, so that `import xrverb` and `xrverb --help` are quick.
 _HOMES = {
     "Listener": "scene.model",
+    "Opening": "scene.level",
+    "PlacedRoom": "scene.level",
     "Renderer": "render.renderer",
     "Room": "rooms.room",
     "Scene": "scene.model",

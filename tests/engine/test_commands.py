@@ -58,6 +58,9 @@ def random_command(random, assets, discards):
     def number():
         return int(pick(*assets, *range(4), -1, 32, 256, 2**15, 2**40, -(2**63)))
 
+    kind = int(random.integers(-1, messages.SET_DIRECTIVITY + 2))
+    kind = messages.SET_ROOM if kind == messages.FADE_OUT else kind
+    kind = messages.MOVE if kind == messages.DISCARD and not discards else kind
     turn = random.standard_normal(4)
     values = [
         *random.uniform(-1, 8, 3),
@@ -67,10 +70,12 @@ def random_command(random, assets, discards):
     values[0] = pick(values[0], values[0], 1.0, 0.0, 44100)
     if random.random() < 0.2:
         values[random.integers(8)] = pick(np.nan, np.inf, -1e300, 1e7, 1e-300)
+    if kind in (messages.SET_ROOM, messages.SET_OPENING) and random.random() < 0.7:
+        place = pick(0, 4), pick(0, 2, 4), pick(0, 1)
+        rest = (0, 4, 4, 3, pick(0, 0.1)) if kind == messages.SET_ROOM else (2, 2, pick(0, 1), 0, 0)
+        values = *place, *rest
     table, directivity = sinc_table(44100, RATE).tobytes(), random.uniform(-2, 0, 152).astype("f4")
     payload = pick(b"", b"", table, directivity.tobytes(), random.bytes(8 * random.integers(200)))
-    kind = int(random.integers(-1, messages.FADE_OUT))
-    kind = messages.MOVE if kind == messages.DISCARD and not discards else kind
     target = pick(0, 1, 2, 3, 0, 1, 2, 3, -1, -2, 4, 2**31 - 1)
     return message(kind, target, int(random.integers(4)), (number(), number()), values, payload)
 
@@ -98,10 +103,13 @@ def test_any_commands_leave_the_engine_whole(seed):
     assert 0.01 < peak < 0.9 and used.engine.state["refused_commands"] > 1000
 
     used.queues[0].put(b"".join(message(messages.REMOVE_SOURCE, k) for k in range(4)))
+    for kind in (messages.REMOVE_ROOM, messages.REMOVE_OPENING):
+        used.queues[0].put(b"".join(message(kind, k) for k in range(1, 5)))
     heard = []
     for bare in (used, new):
         bare.control.set_air(True)
         bare.control.move(messages.LISTENER, (3, 3, 1), (1, 0, 0, 0))
+        bare.control.recenter()
         bare.control.set_room(bare.uploads.room(rooms[0], 4, 0))
         bare.control.set_head(bare.uploads.add(head))
         bare.render(4 * RATE)

@@ -22,7 +22,7 @@ from render_probes import (
 
 from xrverb import Listener, Room, Source
 from xrverb.dsp.units import UNITY_SECTION
-from xrverb.engine.layout import AWAKE
+from xrverb.engine.layout import AWAKE, ROOM_ROW
 from xrverb.rooms.design import design_room
 from xrverb.rooms.plan import ImageSources, RoomPlan
 
@@ -61,7 +61,8 @@ def test_a_network_sleeps_once_it_is_100_db_down_whatever_its_stated_decay(model
     last = np.flatnonzero(out)[-1]
     assert last < 2.5 * RATE and level_db(out[last - 4800 : last]) < level_db(out[:4800]) - 95
     assert (
-        not made._engine.state["rooms"]["awake"].any() and not made._engine.state["awake_sources"]
+        not made._engine.table("rooms", ROOM_ROW, 4)["awake"].any()
+        and not made._engine.state["awake_sources"]
     )
 
 

@@ -13,7 +13,7 @@ from serving import bundle, message
 
 from xrverb.engine.limiter import CEILING
 from xrverb.errors import InputError
-from xrverb.live.osc import addresses, codec, dialects, patterns
+from xrverb.live.osc import addresses, codec, dialects, level_addresses, patterns
 
 seeded = settings(
     derandomize=True,
@@ -25,6 +25,8 @@ ADDRESSES = [
     *addresses._ADDRESSES,
     *addresses._EDITS,
     *(f"/xrverb/source/{name}/{verb}" for name in ("a", "*") for verb in addresses._VERBS),
+    *(f"/xrverb/room/a/{verb}" for verb in level_addresses.ROOM_VERBS),
+    *(f"/xrverb/opening/a/{verb}" for verb in level_addresses.OPENING_VERBS),
     *dialects._LISTENER,
     *dialects._SDN_SOURCE,
     *(f"/adm/obj/1/{verb}" for verb in (*dialects._ADM_PLACE, "gain", "mute")),
@@ -94,6 +96,8 @@ def test_any_message_leaves_the_server_sounding(sounds, caplog):
 
     harmless()
     rig.send_bundle(("/xrverb/source/*/remove",), ("/xrverb/room/clear",))
+    rig.send_bundle(("/xrverb/room/a/remove",), ("/xrverb/opening/a/remove",))
+    rig.send_bundle(("/xrverb/listener/pose", 0, 0, 0, 1, 0, 0, 0), ("/xrverb/listener/recenter",))
     rig.send_bundle(("/xrverb/listener/pose", 0, 0, 0, 1, 0, 0, 0), ("/xrverb/room/air", 1))
     rig.run(12)
     fresh = Rig(sounds)

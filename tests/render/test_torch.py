@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import torch
+from levels import level_renderer, two_rooms
 from render_probes import EARS, MODELS, circling, level_db, noise, play, random_network, room
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
@@ -65,6 +66,18 @@ def test_changes_while_it_sounds_agree_too(device):
         return np.concatenate(parts)
 
     assert_agree(*(perform(Renderer(moving_scene("hybrid"), device=d)) for d in (device, "cpu")))
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_walk_through_a_swinging_door_agrees(device):
+    def perform(name):
+        walk = Listener(path=[{"time": t, "position": (10.8 + 2 * t, 2, 1.6)} for t in (0, 1)])
+        made = level_renderer(two_rooms(), (8, 3, 1), walk, "binaural", name, radius=1)
+        first = play(made, noise(0.2))
+        made.set_opening("door", 0)
+        return np.concatenate([first, made.process(noise(0.1), head_locked=0.1 * noise(0.1, 2))])
+
+    assert_agree(perform(device), perform("cpu"))
 
 
 @pytest.mark.parametrize(("outputs", "lines", "shortest"), [(4, 12, 13), (9, 16, 300), (2, 0, 1)])

@@ -24,7 +24,10 @@ def demo(
     with console.progress("Rendering the demo") as advance:
         summary = Playback(demo_scene()).write(out, advance=advance)
     console.say(summary)
-    console.say("On headphones: mallets circle you to the left, and a shaker passes overhead.")
+    console.say(
+        "On headphones: mallets circle you to the left, and a shaker passes overhead. "
+        "Then you step out through a door, into a stairwell."
+    )
     if play:
         _play(out)
 

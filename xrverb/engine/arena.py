@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numba import types
 
-from xrverb.ambisonics.harmonics import channel_count
+from xrverb.ambisonics.harmonics import channel_count, harmonics
 from xrverb.ambisonics.rotation import rotator
 from xrverb.dsp.compiler.jit import c_address
 from xrverb.dsp.compiler.records import Record, Zeros, flatten, table, view
@@ -18,14 +18,16 @@ from xrverb.dsp.filters.sections import COEFFICIENTS, delta_sections
 from xrverb.dsp.filters.shelves import nearest_shelf_gains, warped_corners
 from xrverb.dsp.units import OCTAVES_HZ, Array
 from xrverb.engine import assets, layout
-from xrverb.engine.baking import FlatAsset, bed_equalizers
+from xrverb.engine.baking import FlatAsset, bed_equalizers, edge_table
 from xrverb.engine.block import render_block
 from xrverb.engine.layout import ENGINE, PATH, SOURCE, WHOLE_BLOCK
+from xrverb.engine.level.records import LINK, MOST_LINKS, ZONE
 from xrverb.engine.limiter import LOOK_AHEAD_S
 from xrverb.engine.outputs import OutputFormat
 from xrverb.engine.queue import Queue
 from xrverb.engine.streams.pool import stream_bytes
 from xrverb.rooms.air import air_table
+from xrverb.rooms.plan import MOST_ROOMS
 
 OCCLUDED_DB = (-8.0, -10.0, -13.0, -18.0, -23.0, -28.0, -33.0, -36.0)
 """What full occlusion takes from the direct sound, by octave. About a light door."""
@@ -80,6 +82,9 @@ class Engine:
         line_bytes, paths = 8 * before["line_floats"], before["paths_used"] + 1
         for name, first, size_bytes in (
             ("assets", 0, assets.ASSET.itemsize * (max(self._assets, default=0) + 1)),
+            ("rooms", 0, layout.ROOM_ROW.itemsize * before["rows_used"]),
+            ("zones", 0, ZONE.itemsize * (1 + before["level"]["zones_used"])),
+            ("links", 0, LINK.itemsize * MOST_LINKS),
             ("sources", 0, SOURCE.itemsize * before["sources_used"]),
             ("paths", 0, PATH.itemsize * paths),
             ("free_paths", 0, 4 * paths),
@@ -99,6 +104,9 @@ class Engine:
         row = self.table("assets", assets.ASSET, assets.MOST_ASSETS)[asset]
         row["kind"], row["address"] = flat.kind, content.ctypes.data
 
+    def asset(self, asset: int) -> Array:
+        return self._assets[asset]
+
     def write(self, asset: int, offset: int, part: Array) -> None:
         """Fill in part of an asset that no command has named yet."""
         self._assets[asset][offset:][: part.nbytes] = part.ravel().view(np.uint8)
@@ -108,14 +116,16 @@ class Engine:
         del self._assets[asset]
 
     def render(self, dry: Array, beds: Sequence[Array] = ()) -> Array:
-        """From float32 (frames, columns), with contiguous rows or columns, and C-ordered beds."""
+        """From float32 (frames, columns), with contiguous rows or columns, and C-ordered beds.
+
+        A bed of two channels is head-locked stereo.
+        """
         out = np.empty((len(dry), self.size.output.channels), np.float32)
-        for index, bed in enumerate(beds):
-            slot = self.state["beds"][index]
-            slot["input_address"], slot["input_channels"] = bed.ctypes.data, bed.shape[1]
+        for slot, bed in enumerate(beds):
+            self.state["bed_inputs"][slot] = bed.ctypes.data, bed.shape[1]
         self.play(dry, out)
         if beds:
-            self.state["beds"]["input_channels"] = 0
+            self.state["bed_inputs"] = 0
         return out
 
     def play(self, dry: Array, out: Array, part: int = WHOLE_BLOCK) -> None:
@@ -171,7 +181,8 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
         commands=commands.address,
         reports=reports.address,
         segment=1,  # so that what has never played is not taken for what just did
-        room_waits=True,
+        rows_used=1,
+        heading=(1.0, 0.0),
         head_age_s=1.0,
         head_fade=(1.0, 1.0),
         bus_used_frame=-rate,
@@ -179,10 +190,15 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
         air_table=air.astype(np.float32),
         speaker_matrix=matrix,
         bed_sections=bed_equalizers(power if power.any() else power[:1], rate),
+        locked_gains=_locked_gains(output).astype(np.float32),
+        edge_table=edge_table(rate),
         drive=Zeros(max(2 * layout.MOST_GAINS, matrix.shape[1]) // LANES * GROUP),
         limiter_delay=Zeros(look_ahead * output.channels),
         predictor=Zeros(1, PREDICTOR),
         assets=Zeros(assets.MOST_ASSETS, assets.ASSET),
+        rooms=Zeros(layout.ROOM_ROWS, layout.ROOM_ROW),
+        zones=Zeros(1 + MOST_ROOMS, ZONE),
+        links=Zeros(MOST_LINKS, LINK),
         sources=Zeros(sources, SOURCE),
         samples=Zeros((sources + 1) * ROW),
         input_rows=Zeros(columns * ROW),
@@ -197,4 +213,13 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
     limiter["frames"], limiter["held_gain"], limiter["gains"] = look_ahead, 1.0, 1.0
     listener["pose"][3] = listener["target"][3] = listener["turn"]["value"][0] = 1.0
     listener["position"]["arrival_s"] = listener["turn"]["arrival_s"] = -np.inf
+    table(arena, state["rooms"], layout.ROOM_ROW, 1)["axes"] = np.eye(3)
     return arena
+
+
+def _locked_gains(output: OutputFormat) -> Array:
+    """(2, channels). Where there are no two ears, it comes from 30 degrees to each side."""
+    if output.binaural or output.panned:
+        return np.eye(2)
+    gains = harmonics(np.array([[0.75**0.5, 0.5, 0], [0.75**0.5, -0.5, 0]]), output.order) / 2
+    return gains if output.matrix is None else gains @ output.matrix.T

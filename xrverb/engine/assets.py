@@ -3,11 +3,13 @@
 from xrverb.dsp.compiler.jit import inline
 from xrverb.dsp.compiler.records import Record, address_of, record_at, record_in, record_type
 from xrverb.dsp.compiler.simd import LANES
+from xrverb.dsp.filters.fdn import FDN
 from xrverb.dsp.filters.sections import COEFFICIENTS, SECTION
-from xrverb.engine.layout import NODES, PORTS, ROOM_FDNS, SCATTERING_ROWS
+from xrverb.engine.layout import NODES, PORTS, ROOM_FDNS, SCATTERING_ROWS, row_at
 from xrverb.rooms.plan import MOST_IMAGES, MOST_LEVEL_ANCHORS
 
 MOST_ASSETS = 2**15
+MOST_COUPLED_LINES = 32
 HEAD_ASSET, ROOM_ASSET, CLIP_ASSET, TRAJECTORY_ASSET, SDN_LINES_ASSET = range(1, 6)
 
 ASSET = record_type(address="i8", kind="i8", discarded="i8")
@@ -61,6 +63,13 @@ ROOM = record_type(
     fdn_count="i8",
     fdns="i8",  # flat FDN records, one after the other
     fdn_offsets=("i8", ROOM_FDNS),  # from `fdns`
+    # Of the first FDN, for `level.coupling`.
+    lines_s="f8",
+    coupled_s="f8",  # of the lines that are at least a segment long
+    coupled_lines="i8",
+    coupled_line_numbers=("i4", MOST_COUPLED_LINES),
+    line_pickup="f8",  # W's power for unit power in every line
+    least_decay_hz="f8",  # of its energy, at any frequency
     level_distance_m="f8",
     fall_db_m="f8",
     anchor_count="i8",
@@ -100,4 +109,9 @@ def head_in(e: Record, slot: int) -> Record:
 
 @inline
 def room_in(e: Record, row: int) -> Record:
-    return record_at(asset_address(e, e.rooms[row].asset), ROOM)
+    return record_at(asset_address(e, row_at(e, row).asset), ROOM)
+
+
+@inline
+def fdn_in(room: Record, k: int) -> Record:
+    return record_in(room, room.fdns + room.fdn_offsets[k], 0, FDN)

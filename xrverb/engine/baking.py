@@ -19,6 +19,7 @@ from xrverb.dsp.filters.shelves import nearest_shelf_gains
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, UNITY_SECTION, Array
 from xrverb.engine import assets
 from xrverb.engine.layout import AXIS_ROWS, BED_SECTIONS, NODES, ORDERS, PRESSURE_ROWS
+from xrverb.engine.level.records import EDGE_STEP_SQRT_M, EDGE_STEPS, LIT_SQRT_M
 from xrverb.head.bank import MOST_POLES, HeadBank
 from xrverb.rooms.plan import RoomPlan
 
@@ -106,6 +107,8 @@ def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
     room = view(content, assets.ROOM)
     room["fdn_offsets"][: len(fdns)] = np.cumsum([0, *map(len, fdns)])[:-1]
     _set_places(room, plan)
+    if plan.network is not None and len(plan.network.line_frames):
+        _set_coupling(room, plan.network, rate)
     room["size_m"] = 0.0 if plan.size_m is None else plan.size_m
     if walls is not None:
         room["walled"], room["recursive"] = True, plan.recursive
@@ -141,6 +144,33 @@ def _set_places(room: Record, plan: RoomPlan) -> None:
         row["source"], row["listener"] = local.source, local.listener
         row["radius_m"] = local.radius_m
         row["image_gains"][: len(local.image_gains)] = local.image_gains
+
+
+def _set_coupling(room: Record, network: Fdn, rate: float) -> None:
+    """A network that may not be passive is left out of the flow between rooms."""
+    lines_s = network.line_frames / rate
+    most_db = magnitude_db(network.line_sos, np.geomspace(1, rate / 2, 400), rate).max(axis=1)
+    most_db += 20 * np.log10(np.linalg.norm(network.feedback, 2) + 1e-30)
+    colour_db = magnitude_db(network.output_sos[0], OCTAVES_HZ[1:5], rate).mean()
+    room["lines_s"], room["least_decay_hz"] = (
+        lines_s.sum(),
+        (-most_db / lines_s).min() * np.log(10) / 10,
+    )
+    room["line_pickup"] = np.sum(network.output_gains[0] ** 2) * 10 ** (colour_db / 10)
+    if room["least_decay_hz"] > 0 and room["line_pickup"] > 0:
+        coupled = np.flatnonzero(network.line_frames >= SEGMENT)[: assets.MOST_COUPLED_LINES]
+        room["coupled_lines"], room["coupled_s"] = len(coupled), lines_s[coupled].sum()
+        room["coupled_line_numbers"][: len(coupled)] = coupled
+    room["least_decay_hz"] = max(room["least_decay_hz"], 0.0)
+
+
+def edge_table(rate: float) -> Array:
+    """Shelf gains by detour, from Kurze and Anderson's formula for a barrier (1971)."""
+    roots = np.arange(EDGE_STEPS) * EDGE_STEP_SQRT_M - LIT_SQRT_M
+    fresnel = 2 * np.outer(roots * np.abs(roots), OCTAVES_HZ) / SPEED_OF_SOUND_M_S
+    x = np.sqrt(2 * np.pi * np.maximum(fresnel, -0.2) + 1e-12j)
+    loss_db = np.maximum(5 + 20 * np.log10(np.abs(x / np.tanh(x))), 0.0)
+    return nearest_shelf_gains(-loss_db, rate).astype(np.float32)
 
 
 def _highpass(hz: float, rate: float) -> Array:

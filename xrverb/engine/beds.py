@@ -1,4 +1,4 @@
-"""Ambisonic beds, which stay fixed in the world.
+"""Sound with no place: Ambisonic beds, which stay fixed in the world, and head-locked stereo.
 
 A bed of a lower order than the bus loses power in the decoder, most of it in the treble. So beds
 are summed by order, and each sum has an equaliser that makes that up.
@@ -10,7 +10,7 @@ from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record, floats_in, record_at
 from xrverb.dsp.compiler.simd import LANES, Floats, floats, floats_at
 from xrverb.dsp.compiler.vectors import axes
-from xrverb.dsp.filters.blocks import GROUP, ROW, add_groups, clear_groups, glide
+from xrverb.dsp.filters.blocks import GROUP, ROW, add_groups, clear, clear_groups, glide
 from xrverb.dsp.filters.sections import SECTION, run_sections
 from xrverb.engine import layout, players
 from xrverb.engine.assets import CLIP_SAMPLES, asset_address, head_in
@@ -40,28 +40,57 @@ def _add_channel(e: Record, channels: int, channel: int, samples: Floats, step: 
 
 
 @routine
-def add_bed_source(e: Record, source: Record) -> None:
-    source.loud, channels = False, 0
+def _add_locked(e: Record, ear: int, samples: Floats, step: int) -> None:
+    if e.locked_segment != e.segment:
+        e.locked_segment = e.segment
+        clear(floats(e.locked), e.locked.size)
+    for n in range(e.frames):
+        e.locked[ear, n] += samples[n * step] if abs(samples[n * step]) < layout.LOUDEST else 0.0
+
+
+@routine
+def add_unplaced(e: Record, source: Record, begin: float, end: float) -> None:
+    """Add what a source plays as a bed, or head-locked, with its gain at both ends."""
+    row, channels = floats(e.rows) + ROW, 1 if source.playing & layout.BED_FIELD else 0
     for player in source.players:
-        if player.kind == layout.CLIP:
+        if player.kind == layout.CLIP and player.use == layout.BED_FIELD:
             channels = max(
                 channels, record_at(asset_address(e, player.index), CLIP_SAMPLES).channels
             )
-    (begin, end), row = players.ramp_gain(e, source), floats(e.rows) + ROW
-    for channel in range(channels):
-        players.scale_safely(row, players.dry_samples(e, source, channel), begin, end, e.frames)
-        _add_channel(e, channels, channel, row, 1)
-    source.fed = channels > 0
-    players.advance_players(e, source)
+    for channel in range(channels + (2 if source.playing & layout.HEAD_LOCKED else 0)):
+        ear, use = (
+            channel - channels,
+            layout.BED_FIELD if channel < channels else layout.HEAD_LOCKED,
+        )
+        samples = players.dry_samples(e, source, use, ear if ear >= 0 else channel)
+        source.peak = max(source.peak, players.scale_safely(row, samples, begin, end, e.frames))
+        if ear >= 0:
+            _add_locked(e, ear, row, 1)
+        else:
+            _add_channel(e, channels, channel, row, 1)
+    source.fed = True
+
+
+@routine
+def play_locked(e: Record, out: Floats) -> None:
+    gains = floats_in(e, e.locked_gains)
+    for channel in range(e.channels if e.locked_segment == e.segment else 0):
+        left, right = gains[channel], gains[e.channels + channel]
+        for n in range(e.frames):
+            out[n * e.channels + channel] += left * e.locked[0, n] + right * e.locked[1, n]
 
 
 @routine
 def play_beds(e: Record, first: int) -> None:
     """Add the caller's beds from frame `first` on, and those of the sources, to the bus."""
-    for bed in e.beds:
-        for channel in range(bed.input_channels):
-            samples = floats_at(bed.input_address) + (first * bed.input_channels + channel)
-            _add_channel(e, bed.input_channels, channel, samples, bed.input_channels)
+    for slot in range(len(e.bed_inputs)):
+        address, count = e.bed_inputs[slot, 0], e.bed_inputs[slot, 1]
+        for channel in range(count):
+            samples = floats_at(address) + (first * count + channel)
+            if count == 2:
+                _add_locked(e, channel, samples, count)
+            else:
+                _add_channel(e, count, channel, samples, count)
     field, head, channels = floats(e.field), head_in(e, e.head), 0
     wanted = floats_in(head, head.bed_sections) if head.width else floats_in(e, e.bed_sections)
     for order in range(e.order + 1):
@@ -81,5 +110,5 @@ def play_beds(e: Record, first: int) -> None:
         add_groups(field, floats(bed.bus), _groups(order), 1.0, 1.0, e.frames)
         channels = (order + 1) * (order + 1)
     if channels:
-        update_rotation(e, e.bed_rotation, axes(e.listener.pose[3:]), 1.0)
+        update_rotation(e, e.bed_rotation, axes(e.listener.pose[3:]), 1.0, 1.0, (0.0, 0.0, 0.0))
         add_rotated(e, e.bed_rotation, field, channels)

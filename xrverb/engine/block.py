@@ -11,7 +11,7 @@ from xrverb.dsp.compiler.simd import (
     restore_denormals,
 )
 from xrverb.dsp.filters.blocks import GROUP, SEGMENT, clear_groups, mix_matrix
-from xrverb.engine.beds import play_beds
+from xrverb.engine.beds import play_beds, play_locked
 from xrverb.engine.commands import release_an_asset, take_commands
 from xrverb.engine.head import begin_heads, play_heads
 from xrverb.engine.layout import ENGINE, WHOLE_BLOCK
@@ -71,8 +71,8 @@ def render_block(
         take_input(e, dry, columns, column_step, first)
         clear_groups(floats(e.bus), e.bus_width // LANES, e.frames)
         begin_heads(e)
-        begin_rooms(e)
         begin_sources(e)
+        begin_rooms(e)
         source_id = 0
         while True:
             source_id = update_sources(e, source_id, _BATCH if plays else e.most_sources + 1)
@@ -85,6 +85,7 @@ def render_block(
         if plays:
             play_rooms(e)
             _write_output(e, floats_at(out) + first * e.channels)
+            play_locked(e, floats_at(out) + first * e.channels)
     if part < 0:
         limit(e, floats_at(out), frames)
     restore_denormals(mode)

@@ -5,11 +5,13 @@ import math
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record, address_of, load_acquire, record_at
 from xrverb.dsp.compiler.simd import floats, floats_at
-from xrverb.dsp.compiler.vectors import length, put, vector
+from xrverb.dsp.compiler.vectors import axes, length, put, vector
 from xrverb.dsp.filters.shelves import SHELF_GAINS
 from xrverb.engine import assets, layout, messages, players
 from xrverb.engine.assets import SDN_LINES, asset_address, asset_row
-from xrverb.engine.layout import source_at
+from xrverb.engine.layout import row_at, source_at
+from xrverb.engine.level.commands import change_level, set_room
+from xrverb.engine.level.records import zone_at
 from xrverb.engine.motion import rest_at
 from xrverb.engine.queue import (
     copy_bytes,
@@ -21,7 +23,6 @@ from xrverb.engine.queue import (
 )
 from xrverb.engine.streams.pool import open_stream, take_packet
 
-_FARTHEST_M = 1e8
 _DIRECTIVITY_FLOATS = (1 + layout.DIRECTIVITY_ANGLES) * SHELF_GAINS
 _MOST_NEPERS = 12.0
 _DEFAULTS, _LIMITS = zip(*layout.SETTINGS.values(), strict=True)
@@ -59,7 +60,7 @@ def _is_pose(command: Record, parts: int) -> bool:
     values = command.values
     size = values[3] ** 2 + values[4] ** 2 + values[5] ** 2 + values[6] ** 2
     return (
-        length(vector(values)) < _FARTHEST_M
+        length(vector(values)) < layout.FARTHEST_M
         and (not parts & messages.TURN or abs(size - 1.0) < 1e-3)
         and abs(values[7]) < 1e12
     )
@@ -68,7 +69,7 @@ def _is_pose(command: Record, parts: int) -> bool:
 @inline
 def _apply(e: Record, command: Record) -> bool:
     kind, target = command.kind, command.target
-    if kind >= messages.DROP_COLUMN:
+    if messages.DROP_COLUMN <= kind < messages.SET_DIRECTIVITY:
         return _change_scene(e, command)
     if target == messages.LISTENER:
         return _move(e, e.listener, command)
@@ -81,6 +82,8 @@ def _apply(e: Record, command: Record) -> bool:
         return False
     if kind in (messages.MOVE, messages.FOLLOW):
         return _move(e, source.body, command)
+    if kind == messages.SET_DIRECTIVITY:
+        return _set_directivity(source, command)
     if kind == messages.SET_SOURCE:
         which, value = command.numbers[0], command.values[0]
         if not (0 <= which < len(_LIMITS) and 0.0 <= value <= _LIMITS[which]):
@@ -109,20 +112,51 @@ def _move(e: Record, body: Record, command: Record) -> bool:
     for k in range(7):
         if command.flags & (messages.POSITION if k < 3 else messages.TURN):
             body.target[k] = command.values[k]
+    if command.target == messages.LISTENER and command.flags & messages.TURN:
+        _turn_listener(e, e.heading[0], e.heading[1])
     body.tag_s, body.moved = command.values[7], True
+    return True
+
+
+@routine
+def _turn_listener(e: Record, w: float, z: float) -> None:
+    """Turn its target about the vertical."""
+    a, b, c, d = (
+        e.listener.target[3],
+        e.listener.target[4],
+        e.listener.target[5],
+        e.listener.target[6],
+    )
+    put(e.listener.target[3:], (w * a - z * d, w * b - z * c, w * c + z * b, w * d + z * a))
+
+
+@inline
+def _recenter(e: Record) -> None:
+    body, (old_w, old_z) = e.listener, (e.heading[0], e.heading[1])
+    if body.trajectory:
+        rest_at(body, body.pose)
+    front = axes(body.target[3:])[0]
+    half_rad = -0.5 * math.atan2(front[1], front[0])
+    w, z = math.cos(half_rad), math.sin(half_rad)
+    _turn_listener(e, w, z)
+    put(e.heading, (w * old_w - z * old_z, w * old_z + z * old_w))
+    body.moved = True
+
+
+@routine
+def _set_directivity(source: Record, command: Record) -> bool:
+    table, size = payload_address(command), command.payload_bytes
+    if size not in (0, 4 * _DIRECTIVITY_FLOATS) or not _is_within(table, size // 4, _MOST_NEPERS):
+        return False
+    source.directional = size > 0
+    copy_bytes(address_of(floats(source.directivity)), table, size)
     return True
 
 
 @routine
 def _add_source(e: Record, source: Record, command: Record) -> bool:
     """A source that is still sounding keeps its sound, and moves to the new pose."""
-    directivity, is_bed = payload_address(command), command.flags & messages.AMBISONIC != 0
-    if (
-        not _is_pose(command, command.flags | messages.TURN)
-        or command.payload_bytes not in (0, 4 * _DIRECTIVITY_FLOATS)
-        or not _is_within(directivity, command.payload_bytes // 4, _MOST_NEPERS)
-        or (is_bed and source.state == layout.AWAKE)
-    ):
+    if not (_is_pose(command, messages.TURN) and _set_directivity(source, command)):
         return False
     body = source.body
     if source.state != layout.AWAKE:
@@ -135,8 +169,6 @@ def _add_source(e: Record, source: Record, command: Record) -> bool:
     body.tag_s, body.moved = 0.0, True
     put(source.settings, _DEFAULTS)
     source.generation, source.removed, source.ended = command.numbers[0], False, False
-    source.ambisonic, source.directional = is_bed, command.payload_bytes > 0
-    copy_bytes(address_of(floats(source.directivity)), directivity, command.payload_bytes)
     e.sources_used = max(e.sources_used, command.target + 1)
     return True
 
@@ -155,7 +187,7 @@ def _play(e: Record, source: Record, command: Record) -> bool:
         played = layout.CLIP
     elif kind == messages.PLAY_INPUT and 0 <= index < e.most_columns:
         played, first = layout.INPUT, 0.0
-    elif kind == messages.PLAY_STREAM and not source.ambisonic:
+    elif kind == messages.PLAY_STREAM:
         index, first = open_stream(e, command), 0.0
         played = layout.STREAM if index >= 0 else layout.SILENT
     else:
@@ -172,10 +204,7 @@ def _change_scene(e: Record, command: Record) -> bool:
     if kind == messages.DROP_COLUMN:
         players.drop_column(e, number)
     elif kind == messages.SET_ROOM and (not number or _is_asset(e, number, assets.ROOM_ASSET)):
-        if not length(vector(values)) + abs(values[3]) < _FARTHEST_M:
-            return False
-        e.room_waits, e.next_room = True, number
-        put(e.next_room_pose, (values[0], values[1], values[2], values[3]))
+        return set_room(e, command)
     elif kind == messages.SET_SDN_LINES and _is_asset(e, number, assets.SDN_LINES_ASSET):
         old = record_at(asset_address(e, e.sdn_lines), SDN_LINES)
         new = record_at(asset_address(e, number), SDN_LINES)
@@ -191,19 +220,22 @@ def _change_scene(e: Record, command: Record) -> bool:
         e.discarded_assets, e.assets_used = e.discarded_assets + 1, max(e.assets_used, number + 1)
     elif kind == messages.FADE_OUT:
         e.limiter.fading = True
+    elif kind == messages.RECENTER:
+        _recenter(e)
     else:
-        return False
+        return change_level(e, command)
     return True
 
 
 @inline
 def _is_used(e: Record, asset: int) -> bool:
     used = asset in (e.sdn_lines, e.next_head, e.listener.trajectory)
-    used |= e.room_waits and asset == e.next_room
+    for zone_id in range(e.level.zones_used):
+        used |= zone_at(e, zone_id).waits and zone_at(e, zone_id).next_asset == asset
     for slot in e.heads:
         used |= slot.active and slot.asset == asset
-    for row in e.rooms:
-        used |= row.occupied and row.asset == asset
+    for index in range(e.rows_used):
+        used |= row_at(e, index).asset == asset
     for source_id in range(0 if used else e.sources_used):
         source = source_at(e, source_id)
         used |= source.sdn.lines == asset

@@ -71,9 +71,7 @@ class Controller:
     def needs_new_id(self, name: str) -> bool:
         return not self._free and not (self.has_sdn and name in self._leaving_ids)
 
-    def add_source(
-        self, name: str, pose: Sequence[float], directivity: Any = "omni", ambisonic: bool = False
-    ) -> int:
+    def add_source(self, name: str, pose: Sequence[float], directivity: Any = "omni") -> int:
         """In an SDN room, a name that comes back takes up its old network.
 
         If no id is free, the source takes over from the one that was removed longest ago.
@@ -88,15 +86,14 @@ class Controller:
         else:
             source_id = self._reclaim(next(iter(self._leaving)))
         self._present[source_id] = name, (generation := next(self._generations))
-        flags = messages.AMBISONIC * ambisonic
-        self._post(messages.ADD_SOURCE, source_id, flags, (generation, 0), pose, payload)
+        self.post(messages.ADD_SOURCE, source_id, 0, (generation, 0), pose, payload)
         return source_id
 
     def remove_source(self, source_id: int) -> None:
         """Its id is free again once all its sound has been heard."""
         self._leaving[source_id] = self._present.pop(source_id)
         self._leaving_ids[self._leaving[source_id][0]] = source_id
-        self._post(messages.REMOVE_SOURCE, source_id)
+        self.post(messages.REMOVE_SOURCE, source_id)
         self.leave_trajectory(source_id)
 
     def _reclaim(self, source_id: int) -> int:
@@ -121,7 +118,7 @@ class Controller:
 
     def follow(self, body: int, trajectory: int) -> None:
         if trajectory:
-            self._post(messages.FOLLOW, body, numbers=(trajectory, 0))
+            self.post(messages.FOLLOW, body, numbers=(trajectory, 0))
             self._trajectories[body] = trajectory
 
     def place_listener(self, pose: Sequence[float], trajectory: int) -> None:
@@ -133,57 +130,65 @@ class Controller:
 
     def set_source(self, source_id: int, **settings: float) -> None:
         for name, value in settings.items():
-            self._post(messages.SET_SOURCE, source_id, 0, (_SETTING_NUMBERS[name], 0), [value])
+            self.post(messages.SET_SOURCE, source_id, 0, (_SETTING_NUMBERS[name], 0), [value])
+
+    def set_directivity(self, source_id: int, directivity: Any) -> None:
+        table = _directivity_table(_hashable(directivity), self.rate)
+        self.post(messages.SET_DIRECTIVITY, source_id, payload=table)
+
+    def recenter(self) -> None:
+        self.post(messages.RECENTER)
+        self.leave_trajectory(LISTENER)
 
     def play_clip(self, source_id: int, sound: int, clip: int, loop: bool, first: int) -> None:
         """A first frame before 0 is a wait. From after 0, it fades in."""
         flags = messages.LOOP * loop | messages.FADE_IN * (first > 0)
-        self._post(messages.PLAY_CLIP, source_id, flags, (sound, clip), [first])
+        self.post(messages.PLAY_CLIP, source_id, flags, (sound, clip), [first])
 
     def play_input(self, source_id: int, sound: int, column: int, fade_in: bool) -> None:
-        self._post(messages.PLAY_INPUT, source_id, messages.FADE_IN * fade_in, (sound, column))
+        self.post(messages.PLAY_INPUT, source_id, messages.FADE_IN * fade_in, (sound, column))
 
     def play_stream(self, source_id: int, sound: int, rate: int) -> None:
         table = sinc_table(rate, self.rate)
         numbers = sound, table.shape[1]
-        self._post(messages.PLAY_STREAM, source_id, 0, numbers, [rate], table.tobytes())
+        self.post(messages.PLAY_STREAM, source_id, 0, numbers, [rate], table.tobytes())
 
     def send_packet(self, source_id: int, sequence: int, samples: bytes) -> None:
-        self._post(messages.PACKET, source_id, 0, (sequence, len(samples) // 4), (), samples)
+        self.post(messages.PACKET, source_id, 0, (sequence, len(samples) // 4), (), samples)
 
     def stop(self, source_id: int) -> None:
-        self._post(messages.STOP, source_id)
+        self.post(messages.STOP, source_id)
 
     def drop_column(self, column: int) -> None:
-        self._post(messages.DROP_COLUMN, numbers=(column, 0))
+        self.post(messages.DROP_COLUMN, numbers=(column, 0))
 
     def set_room(self, room: UploadedRoom) -> None:
         self.has_sdn = bool(room.sdn_lines)
         self.set_sdn_lines(room.sdn_lines)
-        self._post(messages.SET_ROOM, numbers=(room.asset, 0))
+        self.post(messages.SET_ROOM, numbers=(room.asset, 0))
 
     def set_sdn_lines(self, asset: int) -> None:
         if asset and asset != self._sdn_lines:
-            self._post(messages.SET_SDN_LINES, numbers=(asset, 0))
+            self.post(messages.SET_SDN_LINES, numbers=(asset, 0))
             self.discard(self._sdn_lines)
             self._sdn_lines = asset
 
     def set_head(self, asset: int) -> None:
-        self._post(messages.SET_HEAD, numbers=(asset, 0))
+        self.post(messages.SET_HEAD, numbers=(asset, 0))
         self.discard(self._head)
         self._head = asset
 
     def set_air(self, absorbs: bool) -> None:
-        self._post(messages.SET_AIR, values=[absorbs])
+        self.post(messages.SET_AIR, values=[absorbs])
 
     def discard(self, asset: int) -> None:
         if asset:
-            self._post(messages.DISCARD, numbers=(asset, 0))
+            self.post(messages.DISCARD, numbers=(asset, 0))
 
     def fade_out(self) -> None:
-        self._post(messages.FADE_OUT)
+        self.post(messages.FADE_OUT)
 
-    def _post(
+    def post(
         self,
         kind: int,
         target: int = 0,

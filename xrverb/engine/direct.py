@@ -10,33 +10,24 @@ from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
 from xrverb.dsp.filters.shelves import SHELF_GAINS, ShelfGains, at_angle, in_series
 from xrverb.engine import layout, paths
 from xrverb.engine.assets import head_in
-from xrverb.engine.layout import DIRECT_PATHS
+from xrverb.engine.geometry import angle
+from xrverb.engine.level.ways import Way
 from xrverb.engine.paths import INSIDE_M, VoiceSegment
-from xrverb.rooms.plan import NEAREST_M
 
 NEAREST_EAR_M = 0.15
 """Near-field effects stop growing here, which bounds the level at an ear."""
 
+_SPREAD_S = (0.0031, 0.0053, 0.0079, 0.0113)
+
 Cell = tuple[tuple[int, int, int, int], tuple[float, float, float, float]]
-
-
-@inline
-def _angle(y: float, x: float) -> float:
-    """atan2 within 2e-5, several times faster than the library's. A least-squares polynomial."""
-    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
-    s = ratio * ratio
-    high = -0.11518586 + s * (0.05134655 + s * -0.01122422)
-    angle = ratio * (0.99997308 + s * (-0.33253529 + s * (0.1930239 + s * high)))
-    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
-    return math.copysign(math.pi - angle if x < 0.0 else angle, y)
 
 
 @inline
 def _cell(head: Record, direction: Vector) -> Cell:
     """The four table entries round a direction of any length, and their weights."""
     (x, y, z), rows, columns = direction, head.elevations, head.azimuths
-    up = (_angle(z, math.sqrt(x * x + y * y)) * (1 / math.pi) + 0.5) * (rows - 1)
-    around = _angle(y, x) * (columns / (2 * math.pi))
+    up = (angle(z, math.sqrt(x * x + y * y)) * (1 / math.pi) + 0.5) * (rows - 1)
+    around = angle(y, x) * (columns / (2 * math.pi))
     around += columns if around < 0.0 else 0
     row, column = min(int(up), rows - 2), min(int(around), columns - 1)
     up, around = up - row, around - column
@@ -68,7 +59,13 @@ def _near_field(head: Record, gains: ShelfGains, distance_m: float, cosine: floa
 
 @inline
 def _update_ears(
-    e: Record, v: VoiceSegment, offset_m: Vector, way_m: float, gain: float, shelves: ShelfGains
+    e: Record,
+    v: VoiceSegment,
+    place: int,
+    offset_m: Vector,
+    way_m: float,
+    gain: float,
+    shelves: ShelfGains,
 ) -> None:
     """`offset_m` is the source in the listener's axes; the rest is as at the head's centre."""
     head, distance_m = head_in(e, v.voice.head), length(offset_m)
@@ -86,7 +83,7 @@ def _update_ears(
     entries, weights = (0, 0, 0, 0), (0.0, 0.0, 0.0, 0.0)
     for ear in range(2 if width else 0):
         which, side, ear_shelves = layout.EARS + 2 * v.voice.head + ear, 1.0 - 2.0 * ear, shelves
-        path = paths.open_path(e, v.voice, v.source_id, DIRECT_PATHS + ear, which)
+        path = paths.open_path(e, v.voice, v.source_id, place + ear, which)
         paths.set_air(e, path, way_m)
         if held_m < head.distance_m:
             entries, weights = _cell(head, _as_measured(head, near, side))
@@ -107,20 +104,76 @@ def _update_ears(
             paths.set_gains(path, first, gains, v.onset)
 
 
-@routine
-def update_direct(e: Record, v: VoiceSegment, arrival: Vector, way_m: float) -> None:
-    """`arrival` leads from the listener to the source. `way_m` gives the delay and the air."""
-    distance_m = max(length(arrival) + v.room.direct_correction_m, NEAREST_M)
-    gain = v.level * v.source.smoothed[layout.DIRECT] / distance_m
-    shelves = paths.radiated(v, scaled(arrival, -1.0))
+@inline
+def _gain_and_shelves(e: Record, v: VoiceSegment, way: Way) -> tuple[float, ShelfGains]:
+    spreading = paths.spreading(v, length(way.arrival) + v.room.direct_correction_m)
+    a, b = paths.radiated(v, way.departure), way.loss
+    shelves = a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
     shelves = in_series(shelves, floats(e.occluded), v.source.smoothed[layout.OCCLUSION])
-    if e.binaural:
-        _update_ears(e, v, seen_from(v.head_axes, arrival), way_m, gain, shelves)
-        return
-    paths.set_direction(e, v, 0, arrival)
-    paths.encode(e)
-    path = paths.open_path(e, v.voice, v.source_id, DIRECT_PATHS, layout.BUS)
+    return v.level * v.source.smoothed[layout.DIRECT] * spreading, shelves
+
+
+@inline
+def _spread(v: VoiceSegment, way: Way) -> float:
+    """The sine of half the angle that the source fills, or 1 from inside it."""
+    return min(v.source.smoothed[layout.RADIUS] / (length(way.arrival) + 1e-9), 1.0)
+
+
+@inline
+def _update_bus_path(
+    e: Record,
+    v: VoiceSegment,
+    place: int,
+    lane: int,
+    way_m: float,
+    later_frames: float,
+    gain: float,
+    shelves: ShelfGains,
+) -> None:
+    path = paths.open_path(e, v.voice, v.source_id, place, layout.BUS)
     paths.set_air(e, path, way_m)
-    paths.set_delay(path, paths.held(path, v.voice, paths.frames_for(e, way_m)), e.longest_frames)
+    delay_frames = paths.held(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
+    paths.set_delay(path, delay_frames + later_frames, e.longest_frames)
     gain *= paths.set_shelves(e, path, shelves, v.onset)
-    paths.set_encoded_gains(e, path, 0, gain, v.onset)
+    paths.set_encoded_gains(e, path, lane, gain, v.onset)
+
+
+@routine
+def update_direct(e: Record, v: VoiceSegment, place: int, way: Way, way_m: float) -> None:
+    """`way_m` gives the delay and the air."""
+    gain, shelves = _gain_and_shelves(e, v, way)
+    if place == layout.DIRECT_PATHS:
+        gain *= 1.0 - _spread(v, way) ** 2
+    if e.binaural:
+        _update_ears(e, v, place, seen_from(v.head_axes, way.arrival), way_m, gain, shelves)
+    else:
+        paths.set_direction(e, v, 0, way.arrival)
+        paths.encode(e)
+        _update_bus_path(e, v, place, 0, way_m, 0.0, gain, shelves)
+
+
+@routine
+def update_spread(e: Record, v: VoiceSegment, way: Way, way_m: float) -> None:
+    """What a source's size takes from its one direction comes back from all round.
+
+    One path makes up W, which so stays flat. Four later ones fill the other channels.
+    """
+    voice, first, spread = v.voice, layout.SPREAD_PATHS, _spread(v, way)
+    if not spread and not voice.spread:
+        if voice.paths[first]:
+            paths.release_paths(e, voice, first, first + 1 + len(_SPREAD_S))
+        return
+    voice.spread = spread > 0.0
+    if not paths.hold_paths(e, voice, first, 1 + len(_SPREAD_S)):
+        return
+    for k in range(len(_SPREAD_S)):  # the corners of a tetrahedron
+        paths.set_direction(e, v, 1 + k, (1.0 - 2 * (k & 1), 1.0 - (k & 2), 1.0 - 2 * (k % 3 > 0)))
+    paths.encode(e)
+    for channel in range(e.bus_width):
+        e.encoded[0, channel] = channel == 0
+    (gain, shelves), kept = _gain_and_shelves(e, v, way), 1.0 - spread**2
+    for k in range(1 + len(_SPREAD_S)):
+        e.encoded[k, 0] = k == 0
+        share = 0.5 * math.sqrt(1.0 - kept**2) if k else 1.0 - kept
+        later_frames = _SPREAD_S[k - 1] * e.rate if k else 0.0
+        _update_bus_path(e, v, first + k, k, way_m, later_frames, gain * share, shelves)

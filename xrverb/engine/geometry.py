@@ -4,11 +4,22 @@ A source or listener outside the room reflects from the nearest point inside, an
 point is added to each path.
 """
 
+import math
 from typing import NamedTuple
 
 from xrverb.dsp.compiler.jit import inline
 from xrverb.dsp.compiler.records import Record
-from xrverb.dsp.compiler.vectors import Vector, distance, dot, length, minus, vector
+from xrverb.dsp.compiler.vectors import (
+    Axes,
+    Vector,
+    distance,
+    dot,
+    length,
+    minus,
+    plus,
+    seen_from,
+    vector,
+)
 
 _WALL_GAP_M = 1e-4
 """Keeps a reflection point defined when the source and the listener are both on its wall."""
@@ -21,6 +32,34 @@ class Ends(NamedTuple):
     listener: Vector
     source_out_m: float
     listener_out_m: float
+
+
+@inline
+def angle(y: float, x: float) -> float:
+    """atan2 within 2e-5, several times faster than the library's. A least-squares polynomial."""
+    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-300)
+    s = ratio * ratio
+    high = -0.11518586 + s * (0.05134655 + s * -0.01122422)
+    turn = ratio * (0.99997308 + s * (-0.33253529 + s * (0.1930239 + s * high)))
+    turn = math.pi / 2 - turn if abs(y) > abs(x) else turn
+    return math.copysign(math.pi - turn if x < 0.0 else turn, y)
+
+
+@inline
+def frame_axes(frame: Record) -> Axes:
+    return vector(frame.axes[0]), vector(frame.axes[1]), vector(frame.axes[2])
+
+
+@inline
+def into_frame(frame: Record, point: Vector) -> Vector:
+    """A point of the world, in the axes of a zone or of a room's row."""
+    return seen_from(frame_axes(frame), minus(point, vector(frame.position)))
+
+
+@inline
+def from_frame(frame: Record, point: Vector) -> Vector:
+    x, y, z = frame_axes(frame)
+    return plus(plus(plus(vector(frame.position), x, point[0]), y, point[1]), z, point[2])
 
 
 @inline

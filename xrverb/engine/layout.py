@@ -14,7 +14,16 @@ from xrverb.dsp.filters.blocks import GROUP, RAMPS, ROW
 from xrverb.dsp.filters.sections import COEFFICIENTS, RUN, SECTION
 from xrverb.dsp.filters.shelves import SHELF_GAINS, SHELVES_HZ
 from xrverb.dsp.units import HIGHEST_RATE_HZ
-from xrverb.rooms.plan import MOST_IMAGES, MOST_LOCAL_FIELDS
+from xrverb.engine.level.records import (
+    APERTURE,
+    LEVEL,
+    MOST_AUDIBLE,
+    MOST_HOPS,
+    ROUTE,
+    WAY_POINTS,
+    WAYS,
+)
+from xrverb.rooms.plan import MOST_IMAGES, MOST_LOCAL_FIELDS, MOST_ROOMS
 
 START, END = 0, 1
 WHOLE_BLOCK, ONLY_LIMIT = -1, -2  # parts for `block.render_block`
@@ -24,6 +33,7 @@ FILTER_RING_S = 0.05
 """A path's filters have died away after this long."""
 LOUDEST = 1e6
 """A sample this large is a fault upstream. It is played as zero, as NaN is."""
+FARTHEST_M = 1e8
 CARDIOID_GAIN = (3 / 8) ** 0.5
 """Stereo is two opposed cardioids of this gain, which keep the power of a diffuse field."""
 
@@ -33,7 +43,8 @@ MATRIX_FLOATS = ORDERS**2 * BUS_GROUPS * LANES
 MOST_GAINS = 64
 DIRECTIVITY_ANGLES = 37
 BED_SECTIONS = 3 * RUN
-ROOM_ROWS = 4
+FADING_ROWS = 3
+ROOM_ROWS = 2 * MOST_ROOMS + 16
 ROOM_FDNS = 1 + MOST_LOCAL_FIELDS
 """A room's own, then those of its local fields. A send has a gain for each."""
 PLAYERS = 5
@@ -103,6 +114,7 @@ BODY = record_type(
 )
 
 SILENT, CLIP, INPUT, STREAM, RELEASE = range(5)
+POINT, HEAD_LOCKED, BED_FIELD = 1, 2, 4
 PLAYER = record_type(
     kind="i4",
     index="i4",  # a clip's asset, a column of the input, or a stream
@@ -110,6 +122,7 @@ PLAYER = record_type(
     start_gain="f4",
     gain="f4",
     faded_frames="i4",
+    use="u1",  # POINT, HEAD_LOCKED or BED_FIELD
     loop="?",
     last="?",  # it ends when its fade does
 )
@@ -119,18 +132,29 @@ DIRECT_PATHS = 0  # one, or one an ear
 SEND_PATH = 2
 WALL_PATHS = 3  # six reflections, or the six SDN nodes as the listener hears them
 INJECT_PATHS = 9  # from the source to the six SDN nodes
-IMAGE_PATHS = 15
-VOICE_PATHS = IMAGE_PATHS + MOST_IMAGES
+SECOND_WAY_PATHS = 15
+SPREAD_PATHS = 17  # five, for a source with a radius
+DOOR_SEND_PATH = 22
+IMAGE_PATHS = 23  # of the source's room, then of the listener's
+VOICE_PATHS = IMAGE_PATHS + 2 * MOST_IMAGES
 
 # One rendering of a source. A source has two, to cross-fade between places, rooms or heads.
 VOICE = record_type(
     feed="f8",  # 0 to 1, for the paths that read the source's line
     pickup="f8",  # and for those that read its SDN
     head="i4",
-    room="i4",
-    doppler="?",
+    room="i4",  # these three are rows of the table of rooms
+    listener_room="i4",
+    send_room="i4",
+    room_moves="i8",
+    route_key="i8",
+    zone="i4",
+    listener_zone="i4",
+    hops=("i4", WAYS),
+    doppler="f8",
     frozen="?",  # it stays behind after a jump
     strayed="?",  # it has moved since it started
+    spread="?",  # it was in the last segment
     ranked="?",  # its image sources have been
     source=("f8", 3),  # these five are in the room's axes
     listener=("f8", 3),
@@ -141,8 +165,10 @@ VOICE = record_type(
     image_level="f8",
     fdn_level="f8",
     paths=("i4", VOICE_PATHS),  # in the pool, or 0
-    image_fades=("f4", MOST_IMAGES),
-    images_chosen=("u1", MOST_IMAGES),
+    image_fades=("f4", 2 * MOST_IMAGES),
+    images_chosen=("u1", 2 * MOST_IMAGES),
+    send_aperture=APERTURE,  # these are in the room's axes too
+    apertures=(APERTURE, (WAYS, MOST_HOPS)),
 )
 
 DECAY = record_type(peak="f8", quiet_frames="i8")
@@ -169,12 +195,19 @@ SDN = record_type(
     state=("f4", PORTS * PORT_STATE + 2 * LANES),  # the high-pass filter's is last
 )
 
-GAIN, OCCLUSION, DIRECT, DOPPLER = range(4)
+GAIN, OCCLUSION, DIRECT, NEAR, ROLLOFF, RADIUS, REVERB, DOPPLER, FAR, LOCKED, AMBISONIC = range(11)
 SETTINGS = {
     "gain": (1.0, 1e6),
     "occlusion": (0.0, 1.0),
     "direct": (1.0, 1.0),
+    "near": (0.0, FARTHEST_M),
+    "rolloff": (1.0, 4.0),
+    "radius": (0.0, FARTHEST_M),
+    "reverb": (1.0, 16.0),
     "doppler": (1.0, 1.0),
+    "far": (0.0, FARTHEST_M),  # 0 is no limit
+    "head_locked": (0.0, 1.0),  # these two count from the next sound that it starts
+    "ambisonic": (0.0, 1.0),
 }
 """A source's settings, in the order above, each with its default and its upper limit."""
 
@@ -184,10 +217,9 @@ SOURCE = aligned_record_type(
     voice="i4",  # which is the present one
     generation="i8",  # tells it from earlier sources of the same id
     sound="i8",  # the number under which its present sound was started
-    playing="?",  # some player is not SILENT
+    playing="u1",  # the uses of the players that are not SILENT
     ended="?",  # its sound has run out, and that is still to be reported
     removed="?",
-    ambisonic="?",
     directional="?",
     fed="?",  # its dry samples in the last segment were not all zero
     loud="?",  # nor are they in this one, after the gain
@@ -196,12 +228,15 @@ SOURCE = aligned_record_type(
     quiet_frames="i8",
     rest_frames="i8",
     reach_frames="f8",  # its longest delay
+    window="f8",  # the gain that its range gives
     last_sample="f4",
     peak="f4",  # of its dry sound, since a meter last cleared it
     settings=("f8", len(SETTINGS)),
     smoothed=("f8", len(SETTINGS)),
     players=(PLAYER, PLAYERS),  # the present one, then those that are fading out
     body=BODY,
+    route=ROUTE,
+    ways=WAY_POINTS,
     voices=(VOICE, 2),
     sdn=SDN,
     directivity=("f4", (1 + DIRECTIVITY_ANGLES, SHELF_GAINS)),  # over all angles, then at each
@@ -210,28 +245,42 @@ SOURCE = aligned_record_type(
 # How an Ambisonic field reaches the turned head.
 ROTATION = aligned_record_type(
     matrix=("f4", (2, MATRIX_FLOATS)),  # (channels, bus_width)
-    made_for=("f8", 7),  # the head's front and left, and a gain
+    made_for=("f8", 11),  # the head's front and left, two gains, and a plane wave
     segment="i8",
 )
 
 FDN_SLOT = aligned_record_type(
-    send=("f4", ROW),
-    fed_segment="i8",
     decay=DECAY,
+    fed="?",
     awake="?",
     fresh="?",  # it starts from silence
+    send=("f4", ROW),
 )
 
+SEND_SHARE = record_type(row="i8", gain=("f8", 2), wanted="f8")
+
+# Row 0 is a free field, for a zone that has no room yet.
 ROOM_ROW = aligned_record_type(
-    rotation=ROTATION,
-    fdns=(FDN_SLOT, ROOM_FDNS),
     asset="i8",
+    zone="i8",
     position=("f8", 3),  # of its corner
     axes=("f8", (3, 3)),
+    moves="i8",  # how often those have changed
     fade="f8",  # of its tail
+    scale="f8",  # on its FDNs' input; their output is divided by it
     used_segment="i8",  # the last in which a voice was in it
+    flow_segment="i8",  # and in which its open area was summed
+    open_m2="f8",
+    loss_hz=("f8", 2),  # the rate of decay that its first FDN's line gains add
+    wanted_loss_hz="f8",
+    shared_segment="i8",
     occupied="?",
     awake="?",  # one of its FDNs is
+    heard="?",
+    shares=(SEND_SHARE, 2 + MOST_AUDIBLE),  # the first is to itself, and takes some away
+    fdns=(FDN_SLOT, ROOM_FDNS),
+    own_send=("f4", ROW),
+    rotation=ROTATION,
 )
 
 HEAD_SLOT = aligned_record_type(
@@ -249,8 +298,6 @@ BED = aligned_record_type(
     sections=("f4", (BED_SECTIONS, SECTION)),
     segment="i8",  # the last in which it was fed
     stop_frame="i8",  # its equaliser rings until then
-    input_address="i8",  # of the caller's (frames, channels), or 0
-    input_channels="i8",
 )
 
 LIMITER = record_type(
@@ -281,14 +328,18 @@ ENGINE = aligned_record_type(
     sdn_waves=("f4", (PORTS + 1, LANES * LANES)),
     sdn_starts=("f4", (PORTS + 1, 3 * LANES)),
     sdn_walls=("f4", (SCATTERING_ROWS + 1, LANES)),
+    locked=("f4", (2, ROW)),  # what goes straight to the ears
     transparent=("f4", 2 * LANES),  # three sections that change nothing
     heads=(HEAD_SLOT, 2),
-    rooms=(ROOM_ROW, ROOM_ROWS),
     beds=(BED, ORDERS),
     bed_rotation=ROTATION,
     rotator=ROTATOR,
     sdn_nodes=("f8", (NODES, 3)),  # scratch
+    echoes=("f8", (LANES, 5)),  # scratch
+    bed_inputs=("i8", (ORDERS + 1, 2)),  # the caller's: address and channels; 2 are head-locked
+    level=LEVEL,
     listener=BODY,
+    heading=("f8", 2),  # w and z of the turn that recentres the listener
     limiter=LIMITER,
     shelf_corners=("f8", len(SHELVES_HZ)),
     occluded=("f4", SHELF_GAINS),
@@ -340,10 +391,9 @@ ENGINE = aligned_record_type(
     discarded_assets="i8",
     asset_cursor="i8",
     refused_commands="i8",
-    room="i8",  # the present row
-    room_waits="?",
-    next_room="i8",
-    next_room_pose=("f8", 4),
+    rows_used="i8",
+    rooms_wait="?",
+    locked_segment="i8",
     sdn_lines="i8",
     head="i8",  # the present slot
     next_head="i8",
@@ -358,10 +408,15 @@ ENGINE = aligned_record_type(
     air_table="i8",
     speaker_matrix="i8",  # (bus_width, matrix_width)
     bed_sections="i8",  # (ORDERS, BED_SECTIONS, SECTION), for an output with no head
+    locked_gains="i8",  # (2, channels)
+    edge_table="i8",
     drive="i8",  # scratch: what goes to the decoder's banks, or to the loudspeakers
     limiter_delay="i8",
     predictor="i8",
     assets="i8",
+    rooms="i8",
+    zones="i8",
+    links="i8",
     sources="i8",
     samples="i8",  # a ROW for each source in the SOUNDING list
     input_rows="i8",
@@ -376,6 +431,11 @@ ENGINE = aligned_record_type(
 @inline
 def source_at(e: Record, source_id: int) -> Record:
     return record_in(e, e.sources, source_id, SOURCE)
+
+
+@inline
+def row_at(e: Record, index: int) -> Record:
+    return record_in(e, e.rooms, index, ROOM_ROW)
 
 
 @inline

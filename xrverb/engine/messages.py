@@ -19,16 +19,23 @@ PLAY_STREAM = 8  # numbers: the sound's, the taps; values: its rate; payload: a 
 PACKET = 9  # numbers: its sequence number, its frames; payload: the samples
 STOP = 10
 DROP_COLUMN = 11  # no target; numbers: the column, after which all move down by one
-SET_ROOM = 12  # no target; numbers: a room, or 0; values: its corner, and its yaw in radians
+# target: a zone, of which 0 is all that is outside the others; numbers: a room's asset, or 0;
+# values: its corner, its yaw in radians, its size, and the energy that its walls pass
+SET_ROOM = 12
 SET_SDN_LINES = 13  # no target; numbers: the asset
 SET_HEAD = 14  # no target; numbers: the asset
 SET_AIR = 15  # no target; values: 0 or 1
 DISCARD = 16  # no target; numbers: an asset, which is RELEASED once nothing uses it
 FADE_OUT = 17  # no target
+RECENTER = 18  # no target; the listener's present heading becomes the front
+REMOVE_ROOM = 19  # target: a zone
+SET_OPENING = 20  # target: its id, from 1; numbers: two zones; values: centre, width, height, open
+SET_OPEN = 21  # target: an opening; values: 0 to 1
+REMOVE_OPENING = 22
+SET_DIRECTIVITY = 23  # payload: as for ADD_SOURCE
 
 # Flags.
 POSITION, TURN = 1, 2  # of MOVE: the parts that it gives
-AMBISONIC = 1  # of ADD_SOURCE
 LOOP, FADE_IN = 1, 2  # of PLAY_CLIP and PLAY_INPUT
 
 # Reports.
@@ -37,6 +44,7 @@ FREED = 102  # numbers: the source's generation
 RELEASED = 103  # target: an asset
 BLOCK = 104  # numbers: dropouts so far; values: its start, its time, the limiter's gain; payload
 PEAKS = 105  # payload: each source's
+WAYS = 106  # payload: each source's WAY_POINTS
 
 
 @routine

@@ -35,7 +35,7 @@ from xrverb.dsp.filters.sections import (
 )
 from xrverb.engine import layout
 from xrverb.engine.assets import head_in
-from xrverb.engine.layout import END, MOST_GAINS, NODES, START, path_at
+from xrverb.engine.layout import END, MOST_GAINS, NODES, START, path_at, row_at
 from xrverb.engine.paths import list_of, source_line
 from xrverb.engine.sdn import run_sdn
 
@@ -166,7 +166,7 @@ def _play_sends(e: Record) -> None:
             for k in range(layout.ROOM_FDNS):
                 start, end = path.gains[START, k], path.gains[END, k]
                 if start or end:
-                    add_ramped(floats(e.rooms[path.room].fdns[k].send), row, start, end, e.frames)
+                    add_ramped(floats(row_at(e, path.room).fdns[k].send), row, start, end, e.frames)
 
 
 @inline

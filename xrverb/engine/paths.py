@@ -16,6 +16,7 @@ from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine import layout
 from xrverb.engine.layout import CARDIOID_GAIN, END, MOST_GAINS, START, path_at
 from xrverb.rooms.air import AIR_STEP_SQRT_M, AIR_STEPS
+from xrverb.rooms.plan import NEAREST_M
 
 INSIDE_M = 0.1
 """Within this distance a direction fades, so that passing through the head makes no jump."""
@@ -31,7 +32,10 @@ class VoiceSegment(NamedTuple):
     head_axes: Axes  # in the room's axes
     decoder_frames: float
     feeds: bool  # whether the paths that read the source's line are to play
-    level: float  # of those
+    direct: bool  # and of those, the direct sound's
+    wet: bool  # and the others
+    level: float
+    wet_level: float
     pickup_level: float
     onset: float  # 1 if the line was empty until now, so that gains may snap; else 0
 
@@ -102,10 +106,19 @@ def frames_for(e: Record, distance_m: float) -> float:
 
 @inline
 def held(path: Record, voice: Record, delay_frames: float) -> float:
-    """A delay that, without Doppler, stays as it was when the path began."""
-    if voice.doppler or path.fresh:
+    """A delay that, with less Doppler, moves less from where it was when the path began."""
+    if voice.doppler == 1.0 or path.fresh:
         path.held_frames = delay_frames
-    return path.held_frames
+    return path.held_frames + voice.doppler * (delay_frames - path.held_frames)
+
+
+@inline
+def spreading(v: VoiceSegment, distance_m: float) -> float:
+    """The gain over a way of this length."""
+    settings = v.source.smoothed
+    distance_m = max(distance_m, NEAREST_M, settings[layout.NEAR], settings[layout.RADIUS])
+    rolloff = settings[layout.ROLLOFF]
+    return 1.0 / distance_m if rolloff == 1.0 else math.exp(-rolloff * math.log(distance_m))
 
 
 @inline

@@ -57,7 +57,9 @@ def start(e: Record, source: Record, kind: int, index: int, position: int, flags
     player.loop = kind == CLIP and flags & messages.LOOP != 0 and _clip(e, player).frames > 0
     if player.loop and position > 0:
         player.position %= _clip(e, player).frames
-    source.playing = True
+    player.use = layout.HEAD_LOCKED if source.settings[layout.LOCKED] else layout.POINT
+    player.use = layout.BED_FIELD if source.settings[layout.AMBISONIC] else player.use
+    source.playing |= player.use
 
 
 @inline
@@ -130,7 +132,7 @@ def _add_run(
 def _add_clip(e: Record, player: Record, channel: int, row: Floats) -> None:
     clip, done = _clip(e, player), min(max(-player.position, 0), e.frames)
     position = player.position + done
-    while done < e.frames and position < clip.frames and channel < clip.channels:
+    while done < e.frames and position < clip.frames:
         count = min(e.frames - done, clip.frames - position)
         samples = floats_in(clip, clip.samples) + (position * clip.channels + channel)
         _add_run(e, player, row, samples, clip.channels, done, done + count)
@@ -138,10 +140,14 @@ def _add_clip(e: Record, player: Record, channel: int, row: Floats) -> None:
 
 
 @routine
-def dry_samples(e: Record, source: Record, channel: int) -> Floats:
-    """One channel of the sum of a source's players, in this segment. It may be in e.rows."""
+def dry_samples(e: Record, source: Record, use: int, channel: int) -> Floats:
+    """One channel of the sum of a source's players of one use. It may be in e.rows.
+
+    A mono sound that is head-locked is in both channels.
+    """
     row, present = floats(e.rows), source.players[0]
     alone = present.faded_frames >= _fade_frames(e) and e.frames % LANES == 0 and channel == 0
+    alone &= present.use == use
     for place in range(1, PLAYERS):
         alone &= source.players[place].kind == SILENT
     if alone and present.kind == INPUT and present.index < e.columns:
@@ -152,26 +158,31 @@ def dry_samples(e: Record, source: Record, channel: int) -> Floats:
             return floats_in(clip, clip.samples) + present.position
     clear(row, e.frames)
     for player in source.players:
+        channels = _clip(e, player).channels if player.kind == CLIP else 1
+        own = min(channel, channels - 1) if use == layout.HEAD_LOCKED else channel
+        if player.use != use or own >= channels:
+            continue
         if player.kind == CLIP:
-            _add_clip(e, player, channel, row)
-        elif player.kind == INPUT and player.index + channel < e.columns:
-            samples = floats_at(e.input_address) + (player.index + channel) * e.input_step
+            _add_clip(e, player, own, row)
+        elif player.kind == INPUT and player.index < e.columns:
+            samples = floats_at(e.input_address) + player.index * e.input_step
             _add_run(e, player, row, samples, 1, 0, e.frames)
         elif player.kind == STREAM:
             samples = stream_output(e, player.index) + e.block_first
             _add_run(e, player, row, samples, 1, 0, e.frames)
         elif player.kind == RELEASE:
             kept = math.exp(-1.0 / (e.rate * _RELEASE_S))
+            value = player.gain
             for n in range(e.frames):
-                player.gain *= kept
-                row[n] += player.gain
+                value *= kept
+                row[n] += value
     return row
 
 
 @routine
 def advance_players(e: Record, source: Record) -> None:
     """Move on to the next segment."""
-    source.playing = False
+    source.playing = 0
     for place in range(PLAYERS):
         player = source.players[place]
         if player.kind == SILENT:
@@ -186,11 +197,12 @@ def advance_players(e: Record, source: Record) -> None:
         elif player.kind == STREAM:
             over |= stream_at(e, player.index).finished
         elif player.kind == RELEASE:
+            player.gain *= math.exp(-e.frames / (e.rate * _RELEASE_S))
             over = abs(player.gain) < 1e-6
         if over:
             source.ended |= place == 0 and player.kind != RELEASE
             _silence(e, player)
-        source.playing |= not over
+        source.playing |= 0 if over else player.use
 
 
 @inline
@@ -216,16 +228,15 @@ def scale_safely(out: Floats, samples: Floats, begin: float, end: float, frames:
 
 
 @inline
-def take_dry(e: Record, source: Record, out: Floats) -> None:
-    """Put a point source's sound in `out`, after its gain."""
-    if not source.playing:
+def take_dry(e: Record, source: Record, out: Floats, begin: float, end: float) -> None:
+    """Put what a source plays from its place in `out`, with its gain at both ends."""
+    if not source.playing & layout.POINT:
         source.fed = source.loud = False
         source.last_sample = 0.0
         clear(out, e.frames * source.sounding)
         return
-    samples, (begin, end) = dry_samples(e, source, 0), ramp_gain(e, source)
+    samples = dry_samples(e, source, layout.POINT, 0)
     peak, last = scale_safely(out, samples, begin, end, e.frames), samples[e.frames - 1]
     source.peak, source.fed = max(source.peak, peak), peak > _QUIETEST
     source.loud = source.fed and (begin != 0.0 or end != 0.0)
     source.last_sample = last if abs(last) < layout.LOUDEST else 0.0
-    advance_players(e, source)

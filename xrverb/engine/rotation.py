@@ -4,21 +4,32 @@ from xrverb.ambisonics.rotation import fill_rotation
 from xrverb.dsp.compiler.jit import routine
 from xrverb.dsp.compiler.records import Record
 from xrverb.dsp.compiler.simd import LANES, Floats, floats
-from xrverb.dsp.compiler.vectors import Axes, put
+from xrverb.dsp.compiler.vectors import Axes, Vector, length
 from xrverb.dsp.filters.blocks import GROUP, copy, mix_ramped, set_ramp
 from xrverb.engine.layout import END, START
+from xrverb.engine.paths import encode
 
 
 @routine
-def update_rotation(e: Record, rotation: Record, head_axes: Axes, gain: float) -> None:
+def update_rotation(
+    e: Record, rotation: Record, head_axes: Axes, gain: float, omni_gain: float, wave: Vector
+) -> None:
+    """W has a gain of its own. It is also heard as a plane wave, whose length is its gain."""
     start, end = floats(rotation.matrix[START]), floats(rotation.matrix[END])
     size, fresh = (e.order + 1) * (e.order + 1) * e.bus_width, rotation.segment != e.segment - 1
     copy(start, end, size)
-    (front, left, _), old = head_axes, rotation.made_for
-    made_for = front[0], front[1], front[2], left[0], left[1], left[2], gain
-    if fresh or made_for != (old[0], old[1], old[2], old[3], old[4], old[5], old[6]):
-        put(old, made_for)
+    (front, left, _), changed = head_axes, fresh
+    for k, value in enumerate(front + left + (gain, omni_gain) + wave):
+        changed, rotation.made_for[k] = changed or rotation.made_for[k] != value, value
+    if changed:
         fill_rotation(end, e.bus_width, e.rotator, head_axes, gain)
+        if length(wave):
+            for axis in range(3):
+                e.directions[axis, 0] = wave[axis] / length(wave)
+            encode(e)
+            for channel in range(e.bus_width):
+                end[channel] = e.encoded[0, channel] * length(wave)
+        end[0] = omni_gain if omni_gain != gain else end[0]
     copy(start, end, size * fresh)
     rotation.segment = e.segment
 

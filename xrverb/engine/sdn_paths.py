@@ -15,7 +15,7 @@ from xrverb.engine.geometry import Ends, legs_m, reflect
 from xrverb.engine.layout import END, NODES, PORTS, START
 from xrverb.engine.paths import VoiceSegment
 from xrverb.engine.reflections import encode_walls
-from xrverb.rooms.plan import NEAREST_M, NEAREST_NODE_M, NEIGHBOURS, SHORTEST_SDN_LINE_S
+from xrverb.rooms.plan import NEAREST_NODE_M, NEIGHBOURS, SHORTEST_SDN_LINE_S
 
 _FASTEST_STRETCH = 1 / 32
 """Frames a frame by which a line's length may change. It bends the tail by half a semitone."""
@@ -92,7 +92,7 @@ def _update_network(e: Record, v: VoiceSegment, ends: Ends) -> None:
     glide(end, floats(room.scattering), _SCATTERING_FLOATS, e.setting_kept)
     copy(floats(sdn.highpass), floats(room.highpass), SECTION)
     sdn.ring_frames = room.ring_frames
-    if sdn.fresh or v.voice.doppler or not v.voice.strayed:
+    if sdn.fresh or v.voice.doppler == 1.0 or not v.voice.strayed:
         _measure_lines(e, room, sdn, ends)
     for port in range(PORTS):
         for node in range(NODES):
@@ -124,7 +124,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
         paths.set_air(e, path, first_m)
         paths.set_delay(path, paths.held(path, voice, first_frames), e.longest_frames)
         shelves = paths.radiated(v, reflect(v.room, node, quick)[0])
-        gain = v.level * paths.set_shelves(e, path, shelves, v.onset) / spread_m
+        gain = v.wet_level * paths.set_shelves(e, path, shelves, v.onset) / spread_m
         paths.set_gains(path, 0, splat(gain), v.onset)
     path = paths.open_path(e, voice, v.source_id, layout.WALL_PATHS + node, layout.PICKUPS)
     path.line, path.line_mask = v.source_id * NODES + node, ring_mask(lines.ring_floats)
@@ -133,7 +133,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
     paths.set_delay(
         path, paths.held(path, voice, total_frames - first_frames), lines.longest_frames
     )
-    gain = v.pickup_level * spread_m / max(before_m + after_m, NEAREST_M)
+    gain = v.pickup_level * spread_m * paths.spreading(v, before_m + after_m)
     paths.set_encoded_gains(e, path, node, gain, 1.0 if v.pickup_level == 1.0 else 0.0)
     return first_m + second_m
 

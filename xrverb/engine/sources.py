@@ -7,11 +7,14 @@ from xrverb.dsp.compiler.records import Record, floats_in
 from xrverb.dsp.filters.blocks import ROW
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine import layout, messages
-from xrverb.engine.beds import add_bed_source
+from xrverb.engine.beds import add_unplaced
 from xrverb.engine.layout import ASLEEP, AWAKE, FREE, source_at
+from xrverb.engine.level.coupling import update_heard
+from xrverb.engine.level.records import zone_at
+from xrverb.engine.level.routes import SEARCH_SEGMENTS, begin_level, choose_route
 from xrverb.engine.motion import QUICK_POLE_S, SLOW_POLE_S, take_target, track_target
 from xrverb.engine.paths import append
-from xrverb.engine.players import GAIN_POLE_S, take_dry
+from xrverb.engine.players import GAIN_POLE_S, advance_players, ramp_gain, take_dry
 from xrverb.engine.sdn_paths import is_running, sdn_lines, wipe_sdn
 from xrverb.engine.trajectories import follow_trajectory
 from xrverb.engine.voices import end_voice, follow_source, start_voice, update_voices
@@ -44,6 +47,28 @@ def begin_sources(e: Record) -> None:
     if e.listener.moved:
         take_target(e, e.listener)
     _move(e, e.listener, e.clock == 0, 0.0)
+    begin_level(e)
+    update_heard(e)
+
+
+@inline
+def _take_sound(e: Record, source: Record) -> None:
+    begin, end = ramp_gain(e, source) if source.playing else (0.0, 0.0)
+    take_dry(e, source, floats_in(e, e.samples) + e.counts[layout.SOUNDING] * ROW, begin, end)
+    if source.playing > layout.POINT:
+        add_unplaced(e, source, begin, end)
+    if source.playing:
+        advance_players(e, source)
+
+
+@inline
+def _follow_level(e: Record, source_id: int, source: Record, wakes: bool) -> None:
+    is_due = (e.segment + source_id) % SEARCH_SEGMENTS == 0
+    if is_due or wakes or source.body.jumped or e.level.rerouted:
+        choose_route(e, source)
+    zone = zone_at(e, source.route.zone)
+    e.level.must_search |= wakes and not zone.audible
+    zone.source_frame = e.clock + 1
 
 
 @inline
@@ -69,7 +94,7 @@ def _stays_awake(e: Record, source_id: int, source: Record) -> bool:
 @inline
 def _sleep(e: Record, source_id: int, source: Record) -> None:
     if source.state == AWAKE:
-        source.state = ASLEEP
+        source.state, source.ways.hops[0], source.ways.hops[1] = ASLEEP, 0, 0
         for voice in source.voices:
             end_voice(e, voice)
     if source.removed and not source.playing and not source.ended:
@@ -93,10 +118,7 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
         body.jumped = False
         if body.moved:
             take_target(e, body)
-        if source.ambisonic:
-            add_bed_source(e, source)
-        else:
-            take_dry(e, source, floats_in(e, e.samples) + e.counts[layout.SOUNDING] * ROW)
+        _take_sound(e, source)
         if source.ended:
             source.ended = not messages.report(e, messages.ENDED, source_id, source.sound)
         begins = source.loud and not source.sounding
@@ -105,6 +127,8 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
             continue
         source.state, e.awake_sources = AWAKE, e.awake_sources + 1
         _move(e, body, wakes, 1.0 / SPEED_OF_SOUND_M_S)
+        if e.level.zones_used > 1:
+            _follow_level(e, source_id, source, wakes)
         if wakes:
             start_voice(e, source, 1.0)
         else:

@@ -10,7 +10,7 @@ from xrverb.dsp.units import Array
 from xrverb.engine import baking
 from xrverb.engine.assets import MOST_ASSETS, SDN_LINES
 from xrverb.engine.baking import FlatAsset
-from xrverb.engine.layout import ROOM_ROWS
+from xrverb.engine.layout import FADING_ROWS
 from xrverb.errors import InputError
 from xrverb.rooms.plan import RoomPlan
 
@@ -42,7 +42,7 @@ class Uploads:
         """For the controller to discard."""
         self._unused = iter(range(1, MOST_ASSETS))
         self._free: deque[int] = deque()
-        self._rooms: dict[bytes, int] = {}
+        self._rooms: dict[int, dict[bytes, int]] = {}
         self._sdn_lines, self._sdn_sources, self._sdn_frames = 0, 0, 0.0
 
     def add(self, flat: FlatAsset, touched_bytes: int = 0) -> int:
@@ -84,13 +84,13 @@ class Uploads:
         """0 for a body that stands still."""
         return self.add(baking.flat_trajectory(keyframes)) if len(keyframes) > 1 else 0
 
-    def room(self, plan: RoomPlan, sources: int, sounding: int) -> UploadedRoom:
-        """One of the last few rooms gets the asset that it had, and so finds its tail again."""
-        flat = baking.flat_room(plan, self._rate)
+    def room(self, plan: RoomPlan, sources: int, sounding: int, zone: int = 0) -> UploadedRoom:
+        """One of a zone's last few rooms gets the asset that it had, and finds its tail again."""
+        flat, recent = baking.flat_room(plan, self._rate), self._rooms.setdefault(zone, {})
         digest = hashlib.sha256(flat.content.data).digest()
-        self._rooms[digest] = asset = self._rooms.pop(digest, 0) or self.add(flat)
-        if len(self._rooms) > ROOM_ROWS:
-            self.unwanted.append(self._rooms.pop(next(iter(self._rooms))))
+        recent[digest] = asset = recent.pop(digest, 0) or self.add(flat)
+        if len(recent) > (2 if zone else 1 + FADING_ROWS):
+            self.unwanted.append(recent.pop(next(iter(recent))))
         frames = baking.sdn_frames(plan, self._rate)
         return UploadedRoom(asset, self.sdn_lines(sources, frames, sounding) if frames else 0)
 

@@ -1,23 +1,29 @@
-"""A source's two voices: when one takes over from the other, and the paths that each plays."""
-
-import math
+"""A source's two voices: where each stands, and when one takes over from the other."""
 
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record
-from xrverb.dsp.compiler.simd import floats, load, splat, store
-from xrverb.dsp.compiler.vectors import axes, distance, length, minus, put, seen_from, vector
+from xrverb.dsp.compiler.vectors import axes, distance, put, seen_from, vector
 from xrverb.dsp.filters.fades import approach, eased, toward
-from xrverb.dsp.filters.shelves import FLAT, in_series
 from xrverb.engine import layout, paths
 from xrverb.engine.assets import head_in, room_in
-from xrverb.engine.direct import update_direct
-from xrverb.engine.geometry import ends_in
-from xrverb.engine.layout import CROSS_FADE_S, DIRECT, DOPPLER, END, OCCLUSION, START, VOICE_PATHS
+from xrverb.engine.geometry import frame_axes, into_frame
+from xrverb.engine.layout import (
+    CROSS_FADE_S,
+    DIRECT,
+    DOPPLER,
+    FAR,
+    NEAR,
+    OCCLUSION,
+    REVERB,
+    VOICE_PATHS,
+    row_at,
+)
+from xrverb.engine.level.records import WAYS, link_at, zone_at
+from xrverb.engine.level.ways import copy_aperture
 from xrverb.engine.paths import VoiceSegment
-from xrverb.engine.places import update_place
-from xrverb.engine.reflections import update_images, update_walls
-from xrverb.engine.rooms import OLD_TAIL_S, head_axes_in, room_axes
-from xrverb.engine.sdn_paths import move_to_new_lines, update_sdn
+from xrverb.engine.rooms import OLD_TAIL_S, head_axes_in
+from xrverb.engine.sdn_paths import move_to_new_lines
+from xrverb.engine.voice_paths import update_paths
 
 _REST_S = 0.25
 """Without Doppler, delays catch up by a cross-fade once nothing has moved for this long."""
@@ -31,13 +37,34 @@ def _is_heard(voice: Record) -> bool:
 
 @routine
 def _place(e: Record, voice: Record, body: Record) -> None:
-    row = e.rooms[voice.room]
-    frame, corner = room_axes(row), vector(row.position)
-    put(voice.source, seen_from(frame, minus(vector(body.pose), corner)))
-    put(voice.listener, seen_from(frame, minus(vector(e.listener.pose), corner)))
-    put(voice.slow_source, seen_from(frame, minus(vector(body.slow_position), corner)))
-    put(voice.slow_listener, seen_from(frame, minus(vector(e.listener.slow_position), corner)))
-    put(voice.front, seen_from(frame, axes(body.pose[3:])[0]))
+    row = row_at(e, voice.room)
+    put(voice.source, into_frame(row, vector(body.pose)))
+    put(voice.listener, into_frame(row, vector(e.listener.pose)))
+    put(voice.slow_source, into_frame(row, vector(body.slow_position)))
+    put(voice.slow_listener, into_frame(row, vector(e.listener.slow_position)))
+    put(voice.front, seen_from(frame_axes(row), axes(body.pose[3:])[0]))
+
+
+@inline
+def _rows(e: Record, route: Record) -> tuple[int, int, int]:
+    """Of the source's room, of the listener's, and of the one beyond the send's opening."""
+    beyond = link_at(e, route.send_side >> 1).zones[1 - (route.send_side & 1)]
+    fed = zone_at(e, beyond).row if route.send_side else 0
+    return zone_at(e, route.zone).row, zone_at(e, route.listener_zone).row, fed
+
+
+@inline
+def _take_route(e: Record, voice: Record, route: Record) -> None:
+    voice.room, voice.listener_room, voice.send_room = _rows(e, route)
+    row, voice.route_key = row_at(e, voice.room), route.key
+    voice.zone, voice.listener_zone, voice.room_moves = route.zone, route.listener_zone, row.moves
+    voice.send_aperture.link = 0
+    if route.send_side:
+        copy_aperture(e, voice.send_aperture, route.send_side, row)
+    for way in range(WAYS):
+        voice.hops[way] = route.hops[way]
+        for hop in range(route.hops[way]):
+            copy_aperture(e, voice.apertures[way, hop], route.sides[way, hop], row)
 
 
 @routine
@@ -52,16 +79,18 @@ def start_voice(e: Record, source: Record, fade: float) -> None:
     voice = source.voices[source.voice]
     end_voice(e, voice)
     paths.hold_paths(e, voice, layout.DIRECT_PATHS, layout.WALL_PATHS)
-    voice.head, voice.room, voice.doppler = e.head, e.room, source.settings[DOPPLER] > 0.0
-    voice.feed, voice.pickup = fade, fade * room_in(e, e.room).recursive
-    voice.frozen = voice.strayed = voice.ranked = False
+    _take_route(e, voice, source.route)
+    voice.head, voice.doppler = e.head, source.settings[DOPPLER]
+    voice.feed, voice.pickup = fade, fade * room_in(e, voice.room).recursive
+    voice.frozen = voice.strayed = voice.ranked = voice.spread = False
     _place(e, voice, source.body)
 
 
 @inline
 def _is_current(e: Record, source: Record, voice: Record) -> bool:
-    doppler = source.settings[DOPPLER] > 0.0
-    return voice.room == e.room and voice.head == e.head and voice.doppler == doppler
+    rows = voice.room, voice.listener_room, voice.send_room
+    is_same = voice.route_key == source.route.key and rows == _rows(e, source.route)
+    return is_same and voice.head == e.head and voice.doppler == source.settings[DOPPLER]
 
 
 @inline
@@ -71,10 +100,11 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
     before, listener_before = vector(present.slow_source), vector(present.slow_listener)
     for voice in source.voices:
         voice.frozen |= source.body.jumped or e.listener.jumped
+        voice.frozen |= voice.room_moves != row_at(e, voice.room).moves
         if not voice.frozen and _is_heard(voice):
             _place(e, voice, source.body)
     outdated, rested = not _is_current(e, source, present), False
-    if not present.doppler:
+    if present.doppler < 1.0:
         moved_m = distance(before, vector(present.slow_source))
         moved_m += distance(listener_before, vector(present.slow_listener))
         moved = moved_m > _STILL_M_S * e.frames / e.rate
@@ -85,7 +115,9 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
     if not (outdated or rested or present.frozen):
         return
     if not _is_heard(other):
-        if present.frozen or (e.cross_fades_left > 0 and has_lines):
+        route = source.route
+        has_crossed = present.zone != route.zone or present.listener_zone != route.listener_zone
+        if present.frozen or has_crossed or (e.cross_fades_left > 0 and has_lines):
             e.cross_fades_left -= 1
             start_voice(e, source, 0.0)
     elif outdated and not other.frozen and _is_current(e, source, other):
@@ -95,46 +127,14 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
 
 
 @inline
-def _update_send(e: Record, v: VoiceSegment, way_m: float, outside_m: float) -> None:
-    path = paths.open_path(e, v.voice, v.source_id, layout.SEND_PATH, layout.SENDS)
-    path.room = v.voice.room
-    delay_frames = paths.held(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
-    paths.set_delay(path, delay_frames, e.longest_frames)
-    shelves = in_series(FLAT, floats(v.source.directivity), 1.0) if v.source.directional else FLAT
-    gain = v.level * paths.set_shelves(e, path, shelves, v.onset) / (1.0 + outside_m)
-    gains = floats(e.tiles)
-    store(gains, 0, splat(0.0))
-    for k in range(v.room.fdn_count):
-        gains[k] = gain * math.sqrt(v.voice.shares[k]) * (1.0 if k else v.voice.fdn_level)
-    paths.set_gains(path, 0, load(gains, 0), v.onset)
-    for k in range(v.room.fdn_count):
-        if path.gains[START, k] or path.gains[END, k]:
-            e.rooms[path.room].fdns[k].fed_segment = e.segment
-
-
-@inline
-def _update_paths(e: Record, v: VoiceSegment, direct: bool) -> float:
-    """Give the longest path's length in metres."""
-    voice, room = v.voice, v.room
-    source, listener = vector(voice.source), vector(voice.listener)
-    slow_source, slow_listener = vector(voice.slow_source), vector(voice.slow_listener)
-    quick, slow = ends_in(room, source, listener), ends_in(room, slow_source, slow_listener)
-    arrival = minus(source, listener)
-    longest_m = max(distance(slow_source, slow_listener) + room.direct_correction_m, 0.0)
-    if v.feeds and direct:
-        update_direct(e, v, arrival, longest_m)
-    if v.feeds:
-        update_place(room, voice)
-    if v.feeds and room.fdn_count:
-        beyond_m = max(length(arrival) - room.reach_m, 0.0)
-        _update_send(e, v, longest_m, quick.source_out_m + quick.listener_out_m + beyond_m)
-    if room.recursive:
-        longest_m = max(longest_m, update_sdn(e, v, quick, slow))
-    elif v.feeds and room.walled:
-        longest_m = max(longest_m, update_walls(e, v, quick, slow))
-    if v.feeds and room.image_count:
-        longest_m = max(longest_m, update_images(e, v, quick, slow))
-    return longest_m
+def _in_range(e: Record, source: Record) -> float:
+    """From 1 to 0 over the last fifth of its range."""
+    far_m, distance_m = (
+        source.settings[FAR],
+        distance(vector(source.body.pose), vector(e.listener.pose)),
+    )
+    fade_m = max(min(0.2 * far_m, far_m - source.settings[NEAR]), 1e-3)
+    return eased((far_m - distance_m) / fade_m) if far_m else 1.0
 
 
 @routine
@@ -142,8 +142,11 @@ def update_voices(e: Record, source_id: int, source: Record, begins: bool) -> No
     """Move the fades on, and list the paths. If it `begins`, its line was empty until now."""
     wanted, smoothed, kept = source.settings, source.smoothed, 0.0 if begins else e.setting_kept
     direct = wanted[DIRECT] > 0.0 or (smoothed[DIRECT] > 0.0 and not begins)
-    for setting in (DIRECT, OCCLUSION):
+    wet = wanted[REVERB] > 0.0 or (smoothed[REVERB] > 0.0 and not begins)
+    for setting in range(OCCLUSION, DOPPLER):
         smoothed[setting] = approach(smoothed[setting], wanted[setting], kept)
+    was_in_range, source.ways.hops[0], source.ways.hops[1] = source.window > 0.0, 0, 0
+    source.window = window = approach(source.window, _in_range(e, source), kept)
     step, longest_m = e.frames / (e.rate * CROSS_FADE_S), 0.0
     has_sdn = room_in(e, source.voices[source.voice].room).recursive
     for old in range(2):
@@ -159,21 +162,27 @@ def update_voices(e: Record, source_id: int, source: Record, begins: bool) -> No
         if old and not (has_sdn or source.hurried):  # its SDN fades as an old room's FDN does
             step *= CROSS_FADE_S / OLD_TAIL_S
         voice.pickup = toward(voice.pickup, share * room.recursive, step)
-        e.rooms[voice.room].used_segment, e.heads[voice.head].used_frame = e.segment, e.clock
+        for row in (voice.room, voice.listener_room, voice.send_room):
+            row_at(e, row).used_segment = e.segment
+        e.heads[voice.head].used_frame, level = e.clock, window * eased(voice.feed)
+        feeds &= was_in_range or window > 0.0
         v = VoiceSegment(
             source_id,
             source,
             voice,
             room,
-            head_axes_in(e, e.rooms[voice.room]),
+            head_axes_in(e, row_at(e, voice.room)),
             head_in(e, voice.head).decoder_frames,
             feeds,
-            eased(voice.feed),
-            eased(voice.pickup),
+            feeds and direct,
+            feeds and wet,
+            level,
+            level * smoothed[REVERB],
+            window * eased(voice.pickup),
             1.0 if begins else 0.0,
         )
-        longest_m = max(longest_m, _update_paths(e, v, direct))
+        longest_m = max(longest_m, update_paths(e, v))
     reach_frames = min(paths.frames_for(e, longest_m), e.longest_frames)
     # Held delays can be longer than the present geometry's.
-    held = not (source.voices[source.voice].doppler or begins)
+    held = not (source.voices[source.voice].doppler == 1.0 or begins)
     source.reach_frames = max(reach_frames, source.reach_frames * held)

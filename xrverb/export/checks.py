@@ -26,11 +26,11 @@ from xrverb.dsp.filters.fdn import FDN
 from xrverb.dsp.filters.sections import RUN, SECTION
 from xrverb.dsp.filters.shelves import SHELF_GAINS
 from xrverb.engine import assets, messages
-from xrverb.engine.assets import HEAD, ROOM, SDN_LINES, SDN_RINGS
-from xrverb.engine.layout import BED_SECTIONS, MOST_GAINS, ORDERS
+from xrverb.engine.assets import HEAD, MOST_COUPLED_LINES, ROOM, SDN_LINES, SDN_RINGS, fdn_in
+from xrverb.engine.layout import BED_SECTIONS, MOST_GAINS, ORDERS, ROOM_FDNS
 from xrverb.export.records import PART
 from xrverb.head.bank import BUS_ORDER
-from xrverb.rooms.plan import MOST_IMAGES
+from xrverb.rooms.plan import MOST_IMAGES, MOST_LEVEL_ANCHORS
 from xrverb.rooms.room import SIDE_RANGE_M
 
 _LARGEST = 1e12
@@ -129,6 +129,7 @@ def _fdn_end(net: Record) -> int:
     end = _after(_after(end, net.tap_feeds, net.taps), net.tap_frames, net.taps)
     end = _after(_after(end, net.tap_gains, net.taps), net.tap_ends, targets + 1)
     end = _after(_after(end, net.line_frames, net.lines), net.matrix, targets * net.lines)
+    end = _after(end, net.feedback_spans, 2 * net.lines)
     sections = net.feed_section_count + line_sections + output_sections
     end = _after(end, net.filter_state, 2 * LANES * sections)
     end = _after(end, net.diffuser_rings, diffusers * net.diffuser_floats)
@@ -166,6 +167,35 @@ def _is_fdn(net: Record, size_bytes: int) -> bool:
         good &= 0 <= integers_in(net, net.tap_feeds)[tap] < net.feeds
     for line in range(net.lines):
         good &= integers_in(net, net.line_frames)[line] >= 1
+        span = integers_in(net, net.feedback_spans + 8 * line)
+        good &= 0 <= span[0] <= net.lines and 0 <= span[1] <= net.lines - span[0]
+    return good
+
+
+@routine
+def _are_fdns(room: Record, size_bytes: int) -> bool:
+    """Each follows the one before it, so that none shares another's memory."""
+    end = _after(_ROOM_BYTES, room.fdns, 0)
+    for k in range(room.fdn_count):
+        if not _is_count(room.fdn_offsets[k], 0, size_bytes, 64) or end > size_bytes:
+            return False
+        start = _after(end, room.fdns + room.fdn_offsets[k], 0)
+        if start > size_bytes or (k and not room.local_fields[k - 1].radius_m > 0.0):
+            return False
+        net = record_at(address_of(room) + start, FDN)
+        if not _is_fdn(net, size_bytes - start):
+            return False
+        end = start + _fdn_end(net)
+    return True
+
+
+@inline
+def _are_coupled_lines(room: Record) -> bool:
+    good = _is_count(room.coupled_lines, 0, MOST_COUPLED_LINES if room.fdn_count else 0, 1)
+    good &= room.least_decay_hz >= 0.0 and (room.coupled_s > 0.0) == (room.coupled_lines > 0)
+    for k in range(room.coupled_lines if good else 0):
+        good &= 0 <= room.coupled_line_numbers[k] < fdn_in(room, 0).lines
+        good &= room.lines_s >= room.coupled_s and room.line_pickup > 0.0
     return good
 
 
@@ -183,13 +213,10 @@ def _is_room(room: Record, size_bytes: int) -> bool:
         and shortest_m >= _SHORTEST_SIDE_M * (room.walled or room.recursive)
         and _is_count(room.image_count, 0, MOST_IMAGES, 1)
         and _is_count(room.most_images, 0, MOST_IMAGES, 1)
-        and (
-            room.fdn == 0
-            or (
-                _after(_ROOM_BYTES, room.fdn, 0) <= size_bytes
-                and _is_fdn(record_at(address_of(room) + room.fdn, FDN), size_bytes - room.fdn)
-            )
-        )
+        and _is_count(room.anchor_count, 0, MOST_LEVEL_ANCHORS, 1)
+        and _is_count(room.fdn_count, 0, ROOM_FDNS, 1)
+        and _are_fdns(room, size_bytes)
+        and _are_coupled_lines(room)
     )
 
 

@@ -18,7 +18,7 @@ from xrverb.live.device.playback import OpenDevice
 from xrverb.live.osc.udp import OscSocket
 from xrverb.live.realtime_priority import freeze_gc, raise_priority
 from xrverb.live.recorder import Recorder
-from xrverb.live.status import Status, source_status
+from xrverb.live.status import Status, present_openings, room_status, source_status
 from xrverb.scene.model import Scene
 
 _PUMP_S = 0.04
@@ -111,10 +111,11 @@ class Server:
                 room=setting.room,
                 air=setting.air,
                 room_file=setting.room_file,
-                listener=state.listener.pose_at(state.time_s),
+                rooms=[room_status(placed, setting) for placed in control.level.rooms],
+                openings=present_openings(control.level, state),
+                listener=state.heard_pose(),
                 sources=[
-                    source_status(source, state.time_s, float(meters.source_peaks[source.id]))
-                    for source in state.sources.values()
+                    source_status(each, state.time_s, meters) for each in state.sources.values()
                 ],
                 clips=list(control.world.scene_clips),
                 peaks=(meters.peaks * bool(device)).tolist(),

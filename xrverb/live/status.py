@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xrverb.dsp.units import Array
+from xrverb.engine.level.records import WAY_POINTS
 from xrverb.live.control.records import Body, ClipSound, LiveSource, Pose
 from xrverb.live.control.scene_state import SceneState
 from xrverb.live.control.setting import Setting
 from xrverb.live.osc.senders import Rejection
 from xrverb.rooms.room import Room
+from xrverb.scene.level import Level, Opening, PlacedRoom
 from xrverb.scene.model import Scene, Source
 
 _LOAD_S = 0.5
@@ -33,6 +35,26 @@ class SourceStatus:
     ambisonic: bool
     peak: float
     """Of the dry sound, before the gain."""
+    directivity: Any
+    doppler: float
+    range: tuple[float, float] | None
+    rolloff: float
+    radius: float
+    reverb: float
+    head_locked: bool
+    ways: list[list[list[float]]]
+    """For each way to the listener, the points at which it passes openings."""
+
+
+@dataclass(frozen=True)
+class RoomStatus:
+    name: str
+    room: Room
+    position: tuple[float, ...]
+    yaw: float
+    transmission_db: float | None
+    size: tuple[float, ...]
+    file: str | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +63,8 @@ class Status:
     room: Room | None
     air: bool
     room_file: str | None
+    rooms: list[RoomStatus]
+    openings: list[Opening]
     listener: Pose
     sources: list[SourceStatus]
     clips: list[str]
@@ -78,6 +102,7 @@ class Meters:
     def __init__(self, channels: int, sources: int, block_s: float) -> None:
         self.peaks, self.source_peaks = np.zeros(channels), np.zeros(sources + 1)
         self.load, self.limiter_gain = 0.0, 1.0
+        self.ways = np.zeros(0, WAY_POINTS)
         self._block_s = block_s
 
     def take(self, blocks: Sequence[Block]) -> None:
@@ -93,29 +118,56 @@ class Meters:
         self.source_peaks[: len(by_id)] = np.maximum(0.75 * self.source_peaks[: len(by_id)], by_id)
 
 
-def source_status(source: LiveSource, time_s: float, peak: float) -> SourceStatus:
-    playing = "" if source.sound is None else source.sound.label
-    settings = source.gain, source.occlusion, source.muted, source.direct
-    pose = source.body.pose_at(time_s)
-    return SourceStatus(source.name, pose, *settings, playing, source.ambisonic, peak)
+def source_status(source: LiveSource, time_s: float, meters: Meters) -> SourceStatus:
+    ways = [
+        np.round(points[:hops].astype(float), 3).tolist()
+        for row in meters.ways[source.id : source.id + 1]
+        for hops, points in zip(row["hops"], row["points"], strict=True)
+        if hops
+    ]
+    return SourceStatus(
+        source.name,
+        source.body.pose_at(time_s),
+        source.gain,
+        muted=source.muted,
+        playing="" if source.sound is None else source.sound.label,
+        peak=float(meters.source_peaks[source.id]),
+        ways=ways,
+        **source.keys,
+    )
 
 
-def present_scene(first: Scene, state: SceneState, setting: Setting) -> Scene:
+def room_status(placed: PlacedRoom, setting: Setting) -> RoomStatus:
+    place = placed.position, placed.yaw, placed.transmission_db, placed.box
+    return RoomStatus(placed.name, placed.room, *place, setting.rooms[placed.name].file)
+
+
+def present_openings(level: Level, state: SceneState) -> list[Opening]:
+    shares = ((each, state.opens.get(each.name, 1.0)) for each in level.openings)
+    return [each if each.open == share else replace(each, open=share) for each, share in shares]
+
+
+def present_scene(first: Scene, state: SceneState, setting: Setting, level: Level) -> Scene:
     """The scene as it stands, with the sources that have a clip, each from its beginning."""
     sources = []
     for source in state.sources.values():
-        original, sound = source.original, source.sound
-        fields: dict[str, Any] = {"occlusion": source.occlusion, "direct": source.direct}
-        gain = source.settings["gain"]
+        original, sound, fields, gain = (
+            source.original,
+            source.sound,
+            source.keys,
+            source.settings["gain"],
+        )
         fields["gain_db"] = round(20 * math.log10(gain), 4) if gain > 1e-10 else _MUTED_DB
         if isinstance(sound, ClipSound):
             fields |= {"audio": sound.audio, "loop": sound.loop}
         elif original is None or original.audio is None:
             continue
-        if not source.ambisonic:
-            fields |= _placed(source.body, state.time_s)
+        if source.ambisonic:
+            fields |= {"head_locked": False, "path": None, "orientation": (0, 0, 0)}
+        else:
+            fields |= _placed(source.body, source.body.pose_at(state.time_s), state.time_s)
         sources.append(replace(original, **fields) if original else Source(source.name, **fields))
-    listener = replace(first.listener, **_placed(state.listener, state.time_s))
+    listener = replace(first.listener, **_placed(state.listener, state.heard_pose(), state.time_s))
     if state.listener.path is not None and not listener.is_placed:
         listener = replace(listener, position=state.listener.pose[:3])
     return replace(
@@ -125,13 +177,15 @@ def present_scene(first: Scene, state: SceneState, setting: Setting) -> Scene:
         hrtf=setting.head,
         listener=listener,
         sources=sources,
+        rooms=level.rooms,
+        openings=present_openings(level, state),
     )
 
 
-def _placed(body: Body, time_s: float) -> dict[str, Any]:
+def _placed(body: Body, pose: Pose, time_s: float) -> dict[str, Any]:
     """What has come to the end of its path stays there."""
     if body.path is not None and time_s < body.path[-1, 0]:
         return {}
-    pose = tuple(round(value, 6) for value in body.pose_at(time_s))
+    pose = tuple(round(value, 6) for value in pose)
     turn = (0.0, 0.0, 0.0) if pose[3:] == (1, 0, 0, 0) else pose[3:]
     return {"position": pose[:3], "orientation": turn, "path": None}

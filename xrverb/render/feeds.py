@@ -22,8 +22,13 @@ class _Feed:
         with naming(f'source "{source.name}"'):
             if source.audio is None:
                 raise InputError('it has no sound. Add audio = "FILE".')
-            self.stream = AudioStream(source.audio, rate, source.loop, mono=not source.ambisonic)
-            self.to_bed = bed_matrix(source, self.stream.channels) if source.ambisonic else None
+            is_point = not (source.ambisonic or source.head_locked)
+            self.stream = AudioStream(source.audio, rate, source.loop, mono=is_point)
+            self.to_bed: Array | None = None
+            if not is_point:
+                matrix = bed_matrix(source.audio, self.stream.channels, source.head_locked)
+                self.to_bed = matrix * 10 ** (source.gain_db / 20)
+        self.has_column = not source.ambisonic
         self.start_frame = round(source.start * rate)
         self.stop_frame = self.start_frame + self.stream.frames
         self.fade_frames = 0
@@ -44,10 +49,15 @@ class _Feed:
             self.stream.close()
 
 
-def bed_matrix(source: Source, channels: int) -> Array:
-    """(channels, AmbiX channels): from the file's convention, with the source's gain."""
-    matrix = bed_to_ambix(source.audio, channels)[:, : channel_count(HIGHEST_PLAYED_ORDER)]
-    return (matrix * 10 ** (source.gain_db / 20)).astype(np.float32)
+def bed_matrix(audio: object, channels: int, head_locked: bool) -> Array:
+    """(channels, AmbiX channels) from the file's convention, or (channels, 2) if head-locked."""
+    if not head_locked:
+        matrix = bed_to_ambix(audio, channels)[:, : channel_count(HIGHEST_PLAYED_ORDER)]
+    elif channels > 2:
+        raise InputError(f"its audio has {channels} channels. head_locked takes mono or stereo.")
+    else:
+        matrix = np.eye(2) if channels == 2 else np.ones((1, 2))
+    return matrix.astype(np.float32)
 
 
 class Feeds:
@@ -60,7 +70,7 @@ class Feeds:
         _set_loop_ends(feeds, scene)
         self.frames = max(feed.stop_frame for feed in feeds)
         """When the last sound stops."""
-        self._points = [feed for feed in feeds if feed.to_bed is None]
+        self._points = [feed for feed in feeds if feed.has_column]
         self._beds: dict[int, list[_Feed]] = {}
         for feed in feeds:
             if feed.to_bed is not None:
@@ -68,10 +78,14 @@ class Feeds:
         self._feeds, self._clock = feeds, 0
 
     def read(self, frames: int) -> tuple[Array, list[Array]]:
-        """The next dry sound (frames, point sources), and the sum of the beds of each order."""
+        """The next dry sound (frames, point sources), and the sum of the beds of each order.
+
+        Head-locked sound is a bed of two channels, and leaves its column silent.
+        """
         dry = np.zeros((len(self._points), frames), np.float32)
         for row, feed in zip(dry, self._points, strict=True):
-            feed.add_to(row[:, None], self._clock)
+            if feed.to_bed is None:
+                feed.add_to(row[:, None], self._clock)
         beds = [np.zeros((frames, channels), np.float32) for channels in self._beds]
         for bed, feeds in zip(beds, self._beds.values(), strict=True):
             for feed in feeds:

@@ -12,13 +12,15 @@ from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.engine.arena import EngineSize
 from xrverb.engine.baking import flat_head
 from xrverb.engine.controller import Controller
-from xrverb.engine.layout import FILTER_RING_S
+from xrverb.engine.layout import FILTER_RING_S, SETTINGS
+from xrverb.engine.level.controller import LevelController
+from xrverb.engine.level.records import MOST_HOPS
 from xrverb.engine.messages import LISTENER
 from xrverb.engine.outputs import output_format
 from xrverb.engine.queue import Queue
 from xrverb.engine.uploads import Uploads
-from xrverb.errors import InputError
-from xrverb.files.suggest import did_you_mean
+from xrverb.errors import InputError, naming
+from xrverb.files.suggest import did_you_mean, unknown
 from xrverb.head.bank import HeadBank
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
@@ -27,11 +29,18 @@ from xrverb.rooms.design import design_room
 from xrverb.rooms.plan import RoomPlan
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
-from xrverb.scene.model import LOUDEST_DB, MOST_SOURCES, Scene, Source
+from xrverb.scene.level import Level, Opening, PlacedRoom
+from xrverb.scene.model import (
+    LIVE_KEYS,
+    MOST_SOURCES,
+    Scene,
+    Source,
+    checked_range,
+    engine_settings,
+)
 from xrverb.scene.pose import FARTHEST_M, checked_position, quaternion
 from xrverb.scene.scene_file import load_scene
 
-LOUDEST_GAIN = 10 ** (LOUDEST_DB / 20)
 DELAY_RANGE_S = (0.65, 10.0)
 """Lines are as long as the scene's paths need, within these. Farther sound is no later."""
 
@@ -79,10 +88,16 @@ class Renderer:
         self._engine = open_engine(device, size, *queues)
         self._uploads = Uploads(self._engine, self.sample_rate)
         self._control = Controller(self.sample_rate, most, *queues, self._uploads)
+        self._level_control, self._level = (
+            LevelController(self._control, self._output.order),
+            Level(),
+        )
         self._ids: dict[str, int] = {}
+        self._locked: set[str] = set()
         keyframes = scene.listener_keyframes
         self._control.place_listener(keyframes[0, 1:].tolist(), self._uploads.trajectory(keyframes))
         self.set_room(scene.room, self._air)
+        self.set_level(scene.rooms, scene.openings)
         self.set_head(scene.hrtf)
         for source in sources:
             self.add_source(source)
@@ -103,12 +118,15 @@ class Renderer:
         """How long sound goes on after the input stops, until it has fallen by 60 dB."""
         reach_s = self._engine.sources["reach_frames"].max(initial=0) / self.sample_rate
         travel_s = min(max(self._travel_s, float(reach_s)), DELAY_RANGE_S[1])
-        return travel_s + FILTER_RING_S + self._room_tail_s
+        return travel_s + FILTER_RING_S + max(self._room_tail_s, self._level_control.tail_s)
 
-    def process(self, dry: ArrayLike, bed: ArrayLike | None = None) -> Array:
+    def process(
+        self, dry: ArrayLike, bed: ArrayLike | None = None, head_locked: ArrayLike | None = None
+    ) -> Array:
         """Render (frames, sources) to float32 (frames, channels). NaN is played as silence.
 
         `bed` is AmbiX (frames, channels) that stays fixed in the world as the head turns.
+        `head_locked` is stereo (frames, 2) that goes straight to the ears.
         """
         samples = _floats(dry)
         if samples.ndim == 1 and len(self._ids) == 1:
@@ -118,7 +136,12 @@ class Renderer:
                 f"The dry block has shape {samples.shape}. Give (frames, {len(self._ids)}): "
                 "one column for each of the renderer's source_names."
             )
-        return self._render(samples, () if bed is None else [_checked_bed(bed, len(samples))])
+        beds = [] if bed is None else [_checked_bed(bed, len(samples))]
+        if head_locked is not None:
+            beds.append(stereo := _floats(head_locked))
+            if stereo.shape != (len(samples), 2):
+                raise InputError(f"head_locked has shape {stereo.shape}. Give ({len(samples)}, 2).")
+        return self._render(samples, beds)
 
     def move_listener(self, position: ArrayLike, orientation: ArrayLike | None = None) -> None:
         """Give a position in metres and, to turn too, (yaw, pitch, roll) or (w, x, y, z)."""
@@ -167,6 +190,7 @@ class Renderer:
         control.set_source(source_id, **source.settings)
         control.play_input(source_id, 0, len(self._ids), fade_in=False)
         self._ids[source.name] = source_id
+        self._locked |= {source.name} if source.head_locked else set()
 
     def remove_source(self, name: str) -> None:
         """Take a source's column out of `dry`. What it has already played rings on."""
@@ -174,23 +198,57 @@ class Renderer:
         self._control.drop_column(self.source_names.index(name))
         self._control.remove_source(source_id)
         del self._ids[name]
+        self._locked.discard(name)
 
-    def set_source(
-        self,
-        name: str,
-        *,
-        gain: float | None = None,
-        occlusion: float | None = None,
-        direct: bool | None = None,
-    ) -> None:
-        """Change a source's linear gain, its occlusion (0 to 1), or whether it has direct sound."""
-        source_id = self._id(name)
-        changes = (("gain", gain, LOUDEST_GAIN), ("occlusion", occlusion, 1), ("direct", direct, 1))
-        for what, value, most in changes:
-            if value is not None and not 0 <= value <= most:
-                raise InputError(f"The {what} of {name!r} is {value}. Give 0 to {most:g}.")
-        given = {what: value for what, value, _ in changes if value is not None}
-        self._control.set_source(source_id, **given)
+    def set_source(self, name: str, *, gain: float | None = None, **settings: Any) -> None:
+        """Change a source's linear gain, or any of these keys of its Source.
+
+        They are occlusion, direct, directivity, doppler, range, rolloff, radius, reverb and
+        head_locked. None leaves one as it is, and a range of () takes the range away.
+        """
+        source_id, given = self._id(name), {k: v for k, v in settings.items() if v is not None}
+        if strange := settings.keys() - {*LIVE_KEYS, "directivity"} | settings.keys() & {
+            "ambisonic"
+        }:
+            raise TypeError(f"set_source() got an unexpected keyword argument {strange.pop()!r}")
+        directivity = given.pop("directivity", None)
+        if "range" in given and np.size(given["range"]):
+            with naming(f"The range of {name!r}"):
+                given["range"] = checked_range(given["range"])
+        changes = engine_settings(given if gain is None else given | {"gain": gain})
+        for what, value in changes.items():
+            if not 0 <= value <= SETTINGS[what][1]:
+                raise InputError(
+                    f"The {what} of {name!r} is {value}. Give 0 to {SETTINGS[what][1]:g}."
+                )
+        if directivity is not None:
+            self._control.set_directivity(source_id, directivity)
+        self._control.set_source(source_id, **changes)
+        if changes.get("head_locked", name in self._locked) != (name in self._locked):
+            self._locked ^= {name}
+            self._control.play_input(source_id, 0, self.source_names.index(name), fade_in=True)
+        self._bound_commands()
+
+    def recenter(self) -> None:
+        """Make the listener's present heading the front, for this and every later orientation."""
+        self._control.recenter()
+
+    def set_level(self, rooms: Sequence[PlacedRoom], openings: Sequence[Opening] = ()) -> None:
+        """Change to these rooms and openings. Those that keep their names keep their sound."""
+        self._level = Level(list(rooms), list(openings))
+        self._take_reports()
+        self._level_control.upload(self._level, self._air)
+        self._level_control.apply(self._level, {})
+        for opening in self._level.openings:
+            self.set_opening(opening.name, opening.open)
+        self._apply_commands()
+
+    def set_opening(self, name: str, open: float) -> None:
+        """Open a door (1), shut it (0), or leave it in between."""
+        if not 0 <= open <= 1:
+            raise InputError(f"The opening {name!r} cannot be {open} open. Give 0 to 1.")
+        if not self._level_control.set_open(name, open):
+            raise InputError(unknown("opening", name, [each.name for each in self._level.openings]))
         self._bound_commands()
 
     def set_room(
@@ -201,6 +259,8 @@ class Renderer:
         if air_absorption is not None:
             self._air = bool(air_absorption)
             self._control.set_air(self._air)
+            self._level_control.upload(self._level, self._air)
+            self._level_control.apply(self._level, {})
         if not isinstance(room, RoomPlan):
             room = design_room(room, self.sample_rate, self._output.order, self._air)
         if (
@@ -280,7 +340,7 @@ def longest_delay_s(scene: Scene) -> float:
 
 
 def _longest_travel_s(scene: Scene) -> float:
-    """A bound on the time from a source to the listener, by way of one wall."""
+    """A bound on the time from a source to the listener, by way of one wall or some doors."""
     if not (sources := [source for source in scene.sources if not source.ambisonic]):
         return 0.0
     places = np.concatenate([source.keyframes[:, 1:4] for source in sources])
@@ -290,4 +350,7 @@ def _longest_travel_s(scene: Scene) -> float:
     )
     size_m = None if scene.room is None else scene.room.size
     detour_m = 0.0 if size_m is None else 2 * max(size_m)
+    detour_m += sum(
+        sorted((math.hypot(*room.box) for room in scene.rooms), reverse=True)[:MOST_HOPS]
+    )
     return float(np.linalg.norm(apart_m) + detour_m) / SPEED_OF_SOUND_M_S

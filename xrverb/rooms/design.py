@@ -19,7 +19,7 @@ def design_room(room: Room | None, sample_rate: int, order: int, air_absorption:
     if room is None:
         return RoomPlan()
     size_m = None if room.size is None else np.array(room.size)
-    walls = None if room.size is None or room.model == "fdn" else _walls(room, sample_rate)
+    walls = None if room.size is None or room.model == "fdn" else material_walls(room, sample_rate)
     if walls is not None and room.model == "sdn":
         tail_s = shoebox.sdn_decay_s(walls.size_m, _loss_db(walls, sample_rate), air_absorption)
         return RoomPlan(walls, recursive=True, tail_s=tail_s, size_m=size_m)
@@ -29,11 +29,11 @@ def design_room(room: Room | None, sample_rate: int, order: int, air_absorption:
         tail_s = room.reverb.tail_s
         return RoomPlan(walls, network=network, tail_s=tail_s, size_m=size_m, reach_m=reach_m)
     tail_s = float(room.decay_times_s(air_absorption).max())
-    tail = _tail(room, sample_rate, order, air_absorption)
+    tail = material_tail(room, sample_rate, order, air_absorption)
     return RoomPlan(walls, network=tail, tail_s=tail_s, size_m=size_m)
 
 
-def _walls(room: Room, rate: int) -> Walls:
+def material_walls(room: Room, rate: int) -> Walls:
     if room.scattering is not None:
         return room.scattering.walls(room.size, rate)
     sos = np.array([wall_sos(tuple(surface), rate) for surface in surface_absorption(room)])
@@ -45,7 +45,7 @@ def _loss_db(walls: Walls, rate: int) -> Array:
     return -magnitude_db(walls.wall_sos, np.minimum(OCTAVES_HZ, rate / 2), rate)
 
 
-def _tail(room: Room, rate: int, order: int, air: bool) -> Fdn | None:
+def material_tail(room: Room, rate: int, order: int, air: bool, variant: int = 0) -> Fdn | None:
     """What diffuse-field theory gives, less what the six reflections of `hybrid` bring."""
     box = room.size, surface_absorption(room)
     energy = shoebox.reverberant_energy(*box, air)
@@ -58,10 +58,14 @@ def _tail(room: Room, rate: int, order: int, air: bool) -> Fdn | None:
         )
     if energy.max() < 1e-12:
         return None
-    return _kept_network(tuple(room.decay_times_s(air)), tuple(energy), onset_s, rate, order)
+    return _kept_network(
+        tuple(room.decay_times_s(air)), tuple(energy), onset_s, rate, order, variant
+    )
 
 
 @lru_cache(maxsize=32)
-def _kept_network(times_s: tuple, energy: tuple, onset_s: float, rate: int, order: int) -> Fdn:
+def _kept_network(
+    times_s: tuple, energy: tuple, onset_s: float, rate: int, order: int, variant: int
+) -> Fdn:
     """A game goes back and forth between the same few rooms."""
-    return diffuse_fdn(np.array(times_s), np.array(energy), onset_s, rate, order)
+    return diffuse_fdn(np.array(times_s), np.array(energy), onset_s, rate, order, variant)

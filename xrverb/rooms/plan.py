@@ -26,6 +26,9 @@ SHORTEST_SDN_LINE_S = 0.0007
 """Lines between SDN nodes are never shorter. It lets the network run several frames at a time."""
 
 MOST_IMAGES, MOST_LOCAL_FIELDS, MOST_LEVEL_ANCHORS = 32, 4, 16
+MOST_ROOMS, MOST_OPENINGS = 256, 512
+WALL_THICKNESS_M = 0.3
+"""Rooms this near each other share a wall, and an opening this near a wall is in it."""
 BEHIND_MIRROR_M = 0.2
 """An image that is nearer than its source fades, and is silent once it is nearer by this much."""
 ANCHOR_REACH_M, ANCHOR_ANGLE = 1.5, 0.7

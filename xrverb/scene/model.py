@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, Field, InstanceOf, PlainValidator, TypeAdapter
 
 from xrverb.dsp.units import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Array
@@ -18,11 +19,17 @@ from xrverb.head.model import Head
 from xrverb.rooms.directivity import directivity_db
 from xrverb.rooms.room import Room
 from xrverb.scene.checks import Number, Orientation, Position, checked_audio, optional, record
+from xrverb.scene.level import Level, Opening, PlacedRoom
 from xrverb.scene.path import LONGEST_S, STILL, Motion, keyframes, motion_of_points, read_motion
-from xrverb.scene.pose import checked_orientation
+from xrverb.scene.pose import FARTHEST_M, checked_orientation
 
 MOST_SOURCES = 4096
 LOUDEST_DB = 120.0
+STEEPEST_ROLLOFF, MOST_REVERB = 4.0, 16.0
+LIVE_KEYS = (
+    *("occlusion", "direct", "doppler", "range", "rolloff", "radius", "reverb"),
+    *("head_locked", "ambisonic"),
+)
 
 _ORIGIN = _FRONT = (0.0, 0.0, 0.0)
 
@@ -71,6 +78,28 @@ def _checked_output(output: Any) -> str:
 
 def is_layout_file(output: str | PathLike[str]) -> bool:
     return Path(output).suffix.lower() == ".csv"
+
+
+def checked_range(given: Any) -> tuple[float, float]:
+    ends = given.tolist() if isinstance(given, np.ndarray) else given
+    is_pair = isinstance(ends, list | tuple) and len(ends) == 2
+    if not (
+        is_pair
+        and all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends)
+        and 0 <= ends[0] < ends[1] < FARTHEST_M
+    ):
+        raise InputError(
+            f"{reprlib.repr(ends)} is no range. Give [near, far] in metres, near first."
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def engine_settings(given: Mapping[str, Any]) -> dict[str, float]:
+    """A source's settings with any `range` as the engine takes it: near, and far or 0."""
+    settings = dict(given)
+    if "range" in settings:
+        settings["near"], settings["far"] = settings.pop("range") or (0.0, 0.0)
+    return settings
 
 
 def _checked_directivity(spec: Any) -> Any:
@@ -141,24 +170,26 @@ class Source(_Mover):
     loop: bool = False
     directivity: Annotated[Any, AfterValidator(_checked_directivity)] = "omni"
     direct: bool = True
-    doppler: bool = True
+    doppler: bool | Annotated[float, Field(ge=0, le=1)] = True
     occlusion: Annotated[Number, Field(ge=0, le=1)] = 0.0
     ambisonic: bool = False
+    range: Annotated[Any, optional(checked_range)] = None
+    rolloff: Annotated[Number, Field(ge=0, le=STEEPEST_ROLLOFF)] = 1.0
+    radius: Annotated[Number, Field(ge=0, lt=FARTHEST_M)] = 0.0
+    reverb: Annotated[Number, Field(ge=0, le=MOST_REVERB)] = 1.0
+    head_locked: bool = False
 
     @property
     def settings(self) -> dict[str, float]:
         """Those that can change while it plays, as the engine names them."""
-        gain, occlusion = 10 ** (self.gain_db / 20), self.occlusion
-        return {
-            "gain": gain,
-            "occlusion": occlusion,
-            "direct": self.direct,
-            "doppler": self.doppler,
-        }
+        given = {name: getattr(self, name) for name in LIVE_KEYS}
+        return engine_settings(given | {"gain": 10 ** (self.gain_db / 20)})
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.ambisonic and not self.is_placed:
+        if self.ambisonic and self.head_locked:
+            raise InputError("a bed stays fixed in the world. Remove head_locked, or ambisonic.")
+        if not (self.ambisonic or self.head_locked or self.is_placed):
             raise InputError("it has no position. Add position = [x, y, z], or a path.")
         if self.ambisonic and (self.path is not None or tuple(self.orientation) != _FRONT):
             raise InputError(
@@ -182,7 +213,10 @@ def _named(sources: Sequence[Source]) -> list[Source]:
 
 @record
 class Scene:
-    """Everything that is heard. With no room it is a free field; with no hrtf, the default head."""
+    """Everything that is heard. With no room it is a free field; with no hrtf, the default head.
+
+    `rooms` and `openings` make a level. `room` is then what lies outside it.
+    """
 
     sample_rate: Annotated[int, Field(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)] = 48000
     duration: Annotated[Number, Field(gt=0, le=LONGEST_S)] | None = None
@@ -192,11 +226,26 @@ class Scene:
     room: InstanceOf[Room] | None = None
     listener: Listener = Listener()
     sources: Annotated[Sequence[Source], AfterValidator(_named)] = ()
+    rooms: Sequence[PlacedRoom] = ()
+    openings: Sequence[Opening] = ()
+
+    def __post_init__(self) -> None:
+        _ = self.level  # a bad one is refused now
+
+    @cached_property
+    def level(self) -> Level:
+        return Level(self.rooms, self.openings)
 
     @cached_property
     def listener_keyframes(self) -> Array:
         """The listener's keyframes, with the room's choice of place if it has none."""
         listener = self.listener
+        if self.rooms and not listener.is_placed:
+            first = self.rooms[0]
+            seat = _best_seat(first.room) if first.size is None else np.divide(first.box, 2)
+            return keyframes(
+                listener.motion, seat @ first.axes + first.position, listener.orientation
+            )
         if listener.is_placed or self.room is None:
             return listener.keyframes
         return keyframes(listener.motion, _best_seat(self.room), listener.orientation)

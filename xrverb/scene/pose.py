@@ -6,6 +6,7 @@ that order about the head's own axes: positive turns left, looks up, and tilts t
 
 import math
 import reprlib
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -74,6 +75,12 @@ def from_angles(angles_deg: Array) -> Array:
             sy * cp * cr - cy * sp * sr,
         ]
     ).T
+
+
+def yaw_deg(turn: Sequence[float]) -> float:
+    """Of a unit quaternion."""
+    w, x, y, z = turn
+    return math.degrees(math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)))
 
 
 def same_hemisphere(quaternions: Array) -> Array:

@@ -11,21 +11,28 @@ from typing import Any
 import numpy as np
 
 from xrverb.ambisonics.conventions import AMBIX_COMMENT
+from xrverb.errors import InputError
 from xrverb.files.atomic import make_folder, replacing
 from xrverb.files.audio import write_audio
 from xrverb.head.model import Head
 from xrverb.rooms.room import Room
 from xrverb.scene.model import Point, Scene, is_layout_file
-from xrverb.scene.scene_file import ROOM_KEYS, SETTINGS
+from xrverb.scene.scene_file import PLACE_KEYS, ROOM_KEYS, SETTINGS
 
 
 def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
     """Write NAME.toml. A fitted room, a head or samples held in memory go into NAME_files/."""
     path = Path(path)
+    if scene.room is not None and scene.rooms:
+        raise InputError(f"{path}: a scene file holds [room] or [[room]], not both. Remove one.")
     with replacing(path) as temporary:
         sections = [("", _settings(scene, path))]
         if scene.room is not None:
-            sections.append(("[room]", _room(scene.room, path)))
+            sections.append(("[room]", _room(scene.room, path, "room")))
+        for number, placed in enumerate(scene.rooms, 1):
+            table = {key: getattr(placed, key) for key in (*PLACE_KEYS, "size")}
+            sections.append(("[[room]]", table | _room(placed.room, path, f"room{number}")))
+        sections += [("[[opening]]", _changed(opening)) for opening in scene.openings]
         sections.append(("[listener]", _changed(scene.listener)))
         sounds = {s.audio.resolve() for s in scene.sources if isinstance(s.audio, Path)}
         for number, source in enumerate(scene.sources, 1):
@@ -49,10 +56,10 @@ def _settings(scene: Scene, path: Path) -> dict[str, Any]:
     return table
 
 
-def _room(room: Room, path: Path) -> dict[str, Any]:
+def _room(room: Room, path: Path, stem: str) -> dict[str, Any]:
     if room.reverb is None and room.scattering is None:
         return {key: getattr(room, key) for key in ROOM_KEYS}
-    room.save(fitted := _companion(path, "room.xrroom"))
+    room.save(fitted := _companion(path, f"{stem}.xrroom"))
     return {"fitted": fitted}
 
 

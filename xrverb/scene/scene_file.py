@@ -1,6 +1,7 @@
 """Reads the scene file. The names of other files in it are relative to its folder."""
 
 import warnings
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ from xrverb.errors import InputError, InputWarning, naming
 from xrverb.files.places import existing_file
 from xrverb.files.suggest import unknown
 from xrverb.files.toml import read_toml
-from xrverb.rooms.plan import SURFACES
+from xrverb.rooms.plan import MOST_OPENINGS, MOST_ROOMS, SURFACES
 from xrverb.rooms.room import Room
+from xrverb.scene.level import Opening, PlacedRoom
 from xrverb.scene.model import MOST_SOURCES, Listener, Scene, Source, is_layout_file
 
 SETTINGS = ("sample_rate", "duration", "output", "hrtf", "air_absorption")
 ROOM_KEYS = ("size", "walls", *SURFACES, "model")
+PLACE_KEYS = ("name", "position", "yaw", "transmission_db")
 
 _SOUND_SUFFIXES = (".wav", ".amb", ".flac", ".aif", ".aiff", ".caf", ".ogg", ".mp3", ".sofa")
 
@@ -58,7 +61,9 @@ def _warn_of_outsiders(scene: Scene, path: str | PathLike[str]) -> None:
     if scene.room is None or (size := scene.room.size) is None:
         return
     bodies = {"the listener": scene.listener_keyframes}
-    bodies |= {f'source "{s.name}"': s.keyframes for s in scene.sources if not s.ambisonic}
+    bodies |= {
+        f'source "{s.name}"': s.keyframes for s in scene.sources if s.is_placed and not s.ambisonic
+    }
     for name, keyframes in bodies.items():
         places = keyframes[:, 1:4]
         if (places.max(axis=0) < 0).any() or (places.min(axis=0) > size).any():
@@ -75,19 +80,27 @@ class _Reader:
         self.inputs = [path]
 
     def scene(self, table: dict[str, Any]) -> Scene:
-        _check_keys(table, (*SETTINGS, "room", "listener", "source"))
+        _check_keys(table, (*SETTINGS, "room", "opening", "listener", "source"))
         settings = {key: table[key] for key in SETTINGS if key in table}
         output = settings.get("output")
         files = (
             ["hrtf", "output"] if isinstance(output, str) and is_layout_file(output) else ["hrtf"]
         )
-        with naming("[room]"):
-            room = self._room(_table(table["room"])) if "room" in table else None
+        is_level, room = isinstance(table.get("room"), list), None
+        if "room" in table and not is_level:
+            with naming("[room]"):
+                room = self._room(_table(table["room"]))
         with naming("[listener]"):
             listener = Listener(**self._located(_table(table.get("listener", {})), "path"))
-        sources = self._sources(table.get("source", []))
         return Scene(
-            **self._located(settings, *files), room=room, listener=listener, sources=sources
+            **self._located(settings, *files),
+            room=room,
+            listener=listener,
+            sources=_each("source", table.get("source", []), MOST_SOURCES, self._source),
+            rooms=_each("room", table["room"] if is_level else [], MOST_ROOMS, self._placed_room),
+            openings=_each(
+                "opening", table.get("opening", []), MOST_OPENINGS, lambda t: Opening(**t)
+            ),
         )
 
     def _room(self, table: dict[str, Any]) -> Room:
@@ -106,16 +119,14 @@ class _Reader:
         room = load_room(fitted)
         return room.replace(model=table["model"]) if "model" in table else room
 
-    def _sources(self, tables: Any) -> list[Source]:
-        tables = tables if isinstance(tables, list) else [tables]  # [source] for [[source]]
-        if len(tables) > MOST_SOURCES:
-            raise InputError(f"it has {len(tables)} sources; the limit is {MOST_SOURCES}.")
-        sources = []
-        for number, table in enumerate(tables, 1):
-            name = table.get("name") if isinstance(table, dict) else None
-            with naming(f'source "{str(name)[:80]}"' if name else f"source {number}"):
-                sources.append(Source(**self._located(_table(table), "audio", "path")))
-        return sources
+    def _placed_room(self, table: dict[str, Any]) -> PlacedRoom:
+        _check_keys(table, (*PLACE_KEYS, *ROOM_KEYS, "fitted"))
+        own = (*PLACE_KEYS, "size") if "fitted" in table else PLACE_KEYS
+        room = self._room({key: value for key, value in table.items() if key not in own})
+        return PlacedRoom(room=room, **{key: table[key] for key in own if key in table})
+
+    def _source(self, table: dict[str, Any]) -> Source:
+        return Source(**self._located(table, "audio", "path"))
 
     def _located(self, table: dict[str, Any], *keys: str) -> dict[str, Any]:
         """The table, with the names under these keys turned into paths of existing files."""
@@ -126,6 +137,19 @@ class _Reader:
                     located[key] = existing_file(table[key], self._folder).absolute()
                 self.inputs.append(located[key])
         return located
+
+
+def _each(kind: str, tables: Any, most: int, read: Callable[[dict[str, Any]], Any]) -> list[Any]:
+    """What has no name is called after its kind and its place in the list."""
+    tables = tables if isinstance(tables, list) else [tables]  # [source] for [[source]]
+    if len(tables) > most:
+        raise InputError(f"it has {len(tables)} {kind}s; the limit is {most}.")
+    made = []
+    for number, table in enumerate(tables, 1):
+        name = table.get("name") if isinstance(table, dict) else None
+        with naming(f'{kind} "{str(name)[:80]}"' if name else f"{kind} {number}"):
+            made.append(read({"name": f"{kind}{number}"} | _table(table)))
+    return made
 
 
 def _table(value: Any) -> dict[str, Any]:

@@ -67,6 +67,7 @@ FDN = record_type(
     tap_ends="i8",  # (targets + 1,)
     line_frames="i8",
     matrix="i8",  # (targets, lines)
+    feedback_spans="i8",  # (lines, 2): the first and the number of the lines that feed each
     filter_state="i8",  # every section's, in the order above
     diffuser_rings="i8",
     feed_rings="i8",
@@ -113,6 +114,7 @@ def flat_fdn(network: Fdn) -> Array:
         ),
         line_frames=network.line_frames.astype(np.int32),
         matrix=np.concatenate([network.output_gains, network.feedback]).astype(np.float32),
+        feedback_spans=_spans(network.feedback),
         filter_state=Zeros(2 * LANES * sum(s.shape[0] * s.shape[1] for s in sections)),
         diffuser_rings=Zeros(feeds * allpasses * diffuser_floats),
         feed_rings=Zeros(feeds * feed_floats),
@@ -121,6 +123,12 @@ def flat_fdn(network: Fdn) -> Array:
         rows=Zeros((LANES * (2 + group_count(lines)) + outputs + lines) * ROW),
         lanes=Zeros(GROUP),
     )
+
+
+def _spans(feedback: Array) -> Array:
+    """A network of separate banks need not multiply by the zeros between them."""
+    used = [np.flatnonzero(row) for row in feedback]
+    return np.array([(x[0], x[-1] - x[0] + 1) if len(x) else (0, 0) for x in used], np.int32)
 
 
 def _check(network: Fdn, feeds: int, targets: int) -> None:
@@ -164,7 +172,7 @@ def _diffuse(
 
 
 @routine
-def _feed(net: Record, send: Floats, tapped: Floats, clock: int, frames: int) -> None:
+def _feed(net: Record, send: Floats, tapped: Floats, played: int, clock: int, frames: int) -> None:
     """Equalise and diffuse the input, then set each target's row to the sum of its taps."""
     rows, lanes = floats_in(net, net.rows), floats_in(net, net.lanes)
     rings, mask = floats_in(net, net.feed_rings), ring_mask(net.feed_floats)
@@ -188,21 +196,23 @@ def _feed(net: Record, send: Floats, tapped: Floats, clock: int, frames: int) ->
         offsets[k] = feeds[k] * net.feed_floats + ((clock - delays[k]) & mask)
     for target in range(net.outputs + net.lines):
         first, row = ends[target], tapped + target * ROW
+        if played <= target < net.outputs:
+            continue
         clear(row, ROW)
         gains, own = floats_in(net, net.tap_gains) + first, net.offsets + 4 * first
         add_weighted(row, rings, integers_in(net, own), gains, ends[target + 1] - first, frames)
 
 
 @routine
-def run_fdn(net: Record, send: Floats, bus: Floats, clock: int, frames: int) -> None:
-    """Add one segment of the response to `send` into `bus`, which is in lane layout."""
+def run_fdn(net: Record, send: Floats, bus: Floats, played: int, clock: int, frames: int) -> None:
+    """Add one segment of the first `played` outputs for `send` into `bus`, in lane layout."""
     lines, groups, mask = net.lines, (net.lines + LANES - 1) // LANES, ring_mask(net.line_floats)
     rows, lanes = floats_in(net, net.rows), floats_in(net, net.lanes)
     rings, delays = floats_in(net, net.line_rings), integers_in(net, net.line_frames)
     offsets, matrix = integers_in(net, net.offsets), floats_in(net, net.matrix)
-    heard = rows + LANES * ROW
+    heard, spans = rows + LANES * ROW, integers_in(net, net.feedback_spans)
     tapped = heard + groups * LANES * ROW
-    _feed(net, send, tapped, clock, frames)
+    _feed(net, send, tapped, played, clock, frames)
 
     state = floats_in(net, net.filter_state) + 2 * LANES * net.feed_section_count
     sections, coefficients = net.line_section_count, floats_in(net, net.line_sections)
@@ -228,9 +238,11 @@ def run_fdn(net: Record, send: Floats, bus: Floats, clock: int, frames: int) -> 
         for line in range(lines):
             target = net.outputs + line
             copy(rows, tapped + (target * ROW + first), count)
-            add_weighted(rows, heard, offsets, matrix + target * lines, lines, count)
+            start, terms = spans[2 * line], spans[2 * line + 1]
+            gains = matrix + (target * lines + start)
+            add_weighted(rows, heard + start * ROW, offsets, gains, terms, count)
             write_ring(rings + line * net.line_floats, mask, clock + first, rows, count)
-        for target in range(net.outputs):
+        for target in range(played):
             clear(rows, count + SUM_FRAMES)
             add_weighted(rows, heard, offsets, matrix + target * lines, lines, count)
             out = tapped + (target * ROW + first)
@@ -239,13 +251,13 @@ def run_fdn(net: Record, send: Floats, bus: Floats, clock: int, frames: int) -> 
 
     state += 2 * LANES * sections * groups
     sections, coefficients = net.output_section_count, floats_in(net, net.output_sections)
-    for group in range((net.outputs + LANES - 1) // LANES):
+    for group in range((played + LANES - 1) // LANES):
         rows_to_lanes(lanes, tapped + group * LANES * ROW, frames)
         own = sections * group
         run_sections(lanes, coefficients + own * SECTION, state + 2 * LANES * own, sections, frames)
         out = bus + group * GROUP
         for n in range(0, frames * LANES, LANES):
-            store(out, n, load(out, n) + first_lanes(load(lanes, n), net.outputs - group * LANES))
+            store(out, n, load(out, n) + first_lanes(load(lanes, n), played - group * LANES))
 
 
 @kernel
@@ -255,7 +267,7 @@ def _impulse_response(address: int, send: Array, bus: Array, out: Array) -> None
         frames = min(SEGMENT, len(out) - clock)
         send[0] = clock == 0
         clear(floats(bus), bus.size)
-        run_fdn(net, floats(send), floats(bus), clock, frames)
+        run_fdn(net, floats(send), floats(bus), net.outputs, clock, frames)
         for n in range(frames):
             for channel in range(net.outputs):
                 out[clock + n, channel] = bus[channel // LANES, n * LANES + channel % LANES]

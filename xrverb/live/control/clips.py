@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Collection
 from contextlib import closing
-from dataclasses import replace
 from typing import NamedTuple
 
 from xrverb.dsp.units import Array
 from xrverb.engine.uploads import Uploads
-from xrverb.errors import InputError
+from xrverb.errors import InputError, naming
 from xrverb.files.audio_stream import AudioStream
-from xrverb.live.control.records import ClipSound, LiveSource
+from xrverb.live.control.records import ClipSound
 from xrverb.render.feeds import bed_matrix
 
 MOST_CLIP_SAMPLES = 2**28
@@ -55,24 +54,24 @@ class Clips:
                 self.uploads.unwanted.append(self._held.pop(key).asset)
         return MOST_CLIP_SAMPLES - sum(held.samples for held in self._held.values())
 
-    def load(self, source: LiveSource, clip: ClipSound, most_samples: int) -> _Held:
+    def load(self, clip: ClipSound, most_samples: int) -> _Held:
         """Read, resample and hand over. This is slow."""
-        stream = AudioStream(clip.audio, self._rate, mono=not source.ambisonic)
+        is_point = clip.use == "point"
+        stream = AudioStream(clip.audio, self._rate, mono=is_point)
         frames, seam_frames, channels = stream.frames, 0, stream.channels
         if clip.loop and stream.is_resampled and frames:
             exact = stream.exact_frames * math.ceil(_SHORTEST_LOOP_FRAMES / stream.exact_frames)
             frames, seam_frames = round(exact), _SEAM_FRAMES
-            stream = AudioStream(
-                clip.audio, self._rate * frames / exact, True, not source.ambisonic
-            )
+            stream = AudioStream(clip.audio, self._rate * frames / exact, True, is_point)
         if frames * channels > most_samples:
             raise InputError(
                 f"{clip.label} does not fit: the limit for all the clips that play at once is "
                 f"{MOST_CLIP_SAMPLES:,} samples. Shorten it, or stream it."
             )
         read: Callable[[int], Array] = stream.read
-        if source.original is not None and source.ambisonic:
-            matrix = bed_matrix(replace(source.original, gain_db=0), channels)
+        if not is_point:
+            with naming(clip.label):
+                matrix = bed_matrix(clip.audio, channels, clip.use == "head_locked")
             read, channels = lambda count: stream.read(count) @ matrix, matrix.shape[1]
         with closing(stream):
             return _Held(self.uploads.clip(frames, channels, read, seam_frames), frames * channels)

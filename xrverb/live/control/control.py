@@ -11,7 +11,9 @@ import numpy as np
 from xrverb.engine.arena import EngineSize
 from xrverb.engine.baking import flat_head
 from xrverb.engine.controller import Controller
-from xrverb.engine.messages import BLOCK, ENDED, PEAKS
+from xrverb.engine.level.controller import LevelController
+from xrverb.engine.level.records import WAY_POINTS
+from xrverb.engine.messages import BLOCK, ENDED, PEAKS, WAYS
 from xrverb.engine.outputs import output_format
 from xrverb.engine.queue import Queue
 from xrverb.engine.uploads import Uploads
@@ -20,6 +22,7 @@ from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
 from xrverb.live.control import sounds
 from xrverb.live.control.clips import Clips
+from xrverb.live.control.level_edits import level_of
 from xrverb.live.control.records import ClipSound, InputSound, LiveSource, StreamSound
 from xrverb.live.control.scene_state import BEHIND, MOST_SOURCES, MOST_STREAMS, SceneState
 from xrverb.live.control.setting import Setting, playable
@@ -31,6 +34,7 @@ from xrverb.live.osc.senders import Senders
 from xrverb.live.status import Block, Meters, present_scene
 from xrverb.render.renderer import longest_delay_s
 from xrverb.rooms.design import design_room
+from xrverb.scene.level import Level
 from xrverb.scene.model import Scene, Source
 
 _MOST_TORCH_SOURCES = 64
@@ -67,13 +71,16 @@ class Control:
         scene_clips: dict[str, ClipSound] = {}
         for source in scene.sources:
             if source.audio is not None:
-                clip = state.sources[source.name].sound = _scene_clip(source, rate)
+                clip = state.sources[source.name].sound = _scene_clip(
+                    source, state.sources[source.name].use, rate
+                )
                 scene_clips |= {} if source.ambisonic else {source.name: clip}
         objects = [source.name for source in scene.sources if not source.ambisonic]
         for channel in range(1, inputs + 1):
             objects.append(f"input{channel}")
             state.source(objects[-1]).sound = InputSound(channel)
-        self._heard = Setting(scene.room, scene.air_absorption, scene.hrtf)
+        self._heard = Setting.of_scene(scene)
+        self.level = scene.level
         self.world = World(state, self._heard, folder, scene_clips, objects, inputs)
         self._clips: Clips | None = None
         """None while there is no audio process."""
@@ -122,6 +129,8 @@ class Control:
                     state.clock += frames
                 elif kind == PEAKS:
                     self.meters.take_source_peaks(payload.view(np.float32))
+                elif kind == WAYS:
+                    self.meters.ways = payload.view(WAY_POINTS).copy()
                 elif kind == ENDED:
                     for source in [s for s in state.sources.values() if s.id == target]:
                         state.end(source, number)
@@ -140,7 +149,7 @@ class Control:
     def scene(self) -> Scene:
         """The present state, as a scene that `render` plays alike."""
         with self.lock:
-            return present_scene(self._scene, self.state, self.world.setting)
+            return present_scene(self._scene, self.state, self.world.setting, self.level)
 
     def attach(self, audio: AudioProcess) -> None:
         """Bring a new audio process up to date. It is slow, and may raise InputError."""
@@ -149,18 +158,21 @@ class Control:
         uploads = Uploads(audio, size.rate)
         engine = Controller(size.rate, size.sources, audio.commands, audio.reports, uploads)
         with self.lock:
-            setting, clips = self.world.setting, Clips(uploads, size.rate)
+            setting, level, clips = self.world.setting, self.level, Clips(uploads, size.rate)
             bodies = [state.listener, *(source.body for source in state.sources.values())]
             paths = {b: b.path - np.eye(8)[0] * state.time_s for b in bodies if b.path is not None}
-            sounding = [(s, s.sound) for s in state.sources.values() if s.original is not None]
-        self._upload_setting(engine, setting, None)
+            sounding = [s.sound for s in state.sources.values() if s.original is not None]
+        zones = LevelController(engine, size.output.order)
+        self._upload_setting(engine, zones, setting, level, None)
         trajectories = {body: uploads.trajectory(path) for body, path in paths.items()}
-        for source, sound in sounding:
+        for sound in sounding:
             if isinstance(sound, ClipSound) and not clips.asset(sound):
-                clips.keep(sound, clips.load(source, sound, clips.retire([s for _, s in sounding])))
+                clips.keep(sound, clips.load(sound, clips.retire(sounding)))
         with self.lock:
             self._clips, self._heard = clips, setting
-            state.attach(engine, trajectories)
+            state.attach(engine, zones, trajectories)
+            for name, share in state.opens.items():
+                zones.set_open(name, share)
             for source in list(state.sources.values()):
                 self._resume(source)
             self._edit_worker.submit(self._own_request())
@@ -252,7 +264,7 @@ class Control:
                     number = source.number
                     most_samples = clips.retire([s.sound for s in self.state.sources.values()])
                 try:
-                    held = clips.load(source, clip, most_samples)
+                    held = clips.load(clip, most_samples)
                     with self.lock:
                         clips.keep(clip, held)
                 except AudioLost:
@@ -269,31 +281,49 @@ class Control:
 
     def _apply_edits(self, requests: list[Request]) -> None:
         """Make every edit in turn, and design only the outcome."""
+        before = setting = self.world.setting
         for request in requests:
-            setting = self.world.setting
             for address, edit in request.edits:
                 try:
                     setting = playable(edit(setting), setting)
                 except Exception as error:
                     with self.lock:
                         self._refuse(request, address, error)
-            self.world.setting = setting
+        level, faults = (self.level, {}) if setting.same_level(before) else level_of(setting)
         with self.lock:
-            clips, engine, heard = self._clips, self.state.engine, self._heard
+            self.world.setting, self.level = setting, level
+            for request in requests:
+                for name in request.openings.keys() & faults.keys():
+                    self._refuse(request, request.openings[name], faults[name])
+            clips, engine, zones, heard = (
+                self._clips,
+                self.state.engine,
+                self.state.level,
+                self._heard,
+            )
         if clips is not None:
-            self._upload_setting(engine, setting, heard)
+            self._upload_setting(engine, zones, setting, level, heard)
             with self.lock:
                 if clips is self._clips:
                     self._heard = setting
                     self.post()
 
-    def _upload_setting(self, engine: Controller, setting: Setting, heard: Setting | None) -> None:
+    def _upload_setting(
+        self,
+        engine: Controller,
+        zones: LevelController,
+        setting: Setting,
+        level: Level,
+        heard: Setting | None,
+    ) -> None:
         """Design and upload what differs, and then leave the commands."""
         size, room, head_asset = self._size, None, 0
         if heard is None or not setting.same_room(heard):
             plan = design_room(setting.room, size.rate, size.output.order, setting.air)
             sounding = min(engine.ids_used + _SPARE_SDNS, size.sources)
             room = engine.uploads.room(plan, size.sources, sounding)
+        if is_new_level := heard is None or not setting.same_level(heard):
+            zones.upload(level, setting.air)
         if size.output.binaural and (heard is None or setting.head is not heard.head):
             head = setting.head if isinstance(setting.head, Head) else load_head(setting.head)
             head_asset = engine.uploads.add(flat_head(head.at_rate(size.rate), size.rate))
@@ -301,6 +331,8 @@ class Control:
             if room is not None:
                 engine.set_air(setting.air)
                 engine.set_room(room)
+            if is_new_level:
+                zones.apply(level, self.state.opens)
             if head_asset:
                 engine.set_head(head_asset)
 
@@ -314,9 +346,9 @@ def _ignore(_: object) -> None:
     pass
 
 
-def _scene_clip(source: Source, rate: int) -> ClipSound:
+def _scene_clip(source: Source, use: str, rate: int) -> ClipSound:
     audio, start_frame = source.audio, round(source.start * rate)
     is_file = isinstance(audio, Path)
-    version = sounds.version(audio) if is_file and not source.ambisonic else source.name
+    version = sounds.version(audio) if is_file else source.name
     label = audio.name if is_file else source.name
-    return ClipSound(label, audio, version, source.loop, start_frame=start_frame)
+    return ClipSound(label, audio, version, source.loop, start_frame=start_frame, use=use)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from xrverb.dsp.compiler.records import Record
 from xrverb.dsp.units import Array
 from xrverb.live.osc.pose_packets import ENTRY
-from xrverb.scene.model import Source
+from xrverb.scene.model import LIVE_KEYS, Source, engine_settings
 from xrverb.scene.path import pose_at
 
 Pose = tuple[float, ...]
@@ -25,11 +26,13 @@ class ClipSound:
     sender: str = ""
     start_frame: int | None = None
     """When its first sample plays, on the scene's clock. None until it has been started."""
+    use: str = "point"
+    """Or "head_locked" or "ambisonic", which keep its channels."""
 
     @property
     def key(self) -> object:
         """A loop is resampled across its seam, so it is kept apart."""
-        return self.version, self.loop
+        return self.version, self.loop, self.use
 
 
 @dataclass
@@ -90,6 +93,14 @@ class LiveSource:
     occlusion: float = 0.0
     muted: bool = False
     direct: bool = True
+    directivity: Any = "omni"
+    doppler: float = True
+    range: tuple[float, float] | None = None
+    rolloff: float = 1.0
+    radius: float = 0.0
+    reverb: float = 1.0
+    head_locked: bool = False
+    ambisonic: bool = False
     sound: Sound | None = None
     number: int = 0
     """Tells this sound from its earlier ones, whose ends may yet be reported."""
@@ -102,15 +113,24 @@ class LiveSource:
     @staticmethod
     def of_scene(source: Source) -> "LiveSource":
         body, gain = Body.following(source.keyframes), 10 ** (source.gain_db / 20)
-        return LiveSource(source.name, body, source, gain, source.occlusion, direct=source.direct)
+        given = {key: getattr(source, key) for key in (*LIVE_KEYS, "directivity")}
+        return LiveSource(source.name, body, source, gain, **given)
 
     @property
-    def ambisonic(self) -> bool:
+    def is_scene_bed(self) -> bool:
         return self.original is not None and self.original.ambisonic
+
+    @property
+    def use(self) -> str:
+        return "ambisonic" if self.ambisonic else "head_locked" if self.head_locked else "point"
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """Its settings as a Source has them, but for the gain."""
+        return {key: getattr(self, key) for key in (*LIVE_KEYS, "directivity")}
 
     @property
     def settings(self) -> dict[str, float]:
         """As the engine names them."""
-        given = self.original.settings if self.original else {}
-        gain = 0.0 if self.muted else self.gain
-        return given | {"gain": gain, "occlusion": self.occlusion, "direct": self.direct}
+        given = {key: getattr(self, key) for key in LIVE_KEYS}
+        return engine_settings(given | {"gain": 0.0 if self.muted else self.gain})

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from xrverb.engine.controller import Controller
+from xrverb.engine.level.controller import LevelController
 from xrverb.engine.messages import LISTENER
 from xrverb.errors import InputError
 from xrverb.live.control.records import (
@@ -23,7 +24,9 @@ from xrverb.live.control.records import (
     StreamSound,
 )
 from xrverb.live.osc import pose_packets
+from xrverb.rooms.plan import MOST_OPENINGS
 from xrverb.scene.model import Scene
+from xrverb.scene.pose import quaternion, yaw_deg
 
 MOST_SOURCES = 512
 MOST_STREAMS = 128
@@ -36,6 +39,9 @@ _MOST_COMPILED_MESSAGES = 2048
 class SceneState:
     def __init__(self, scene: Scene, most_sources: int, engine: Controller) -> None:
         self.rate, self.clock, self.engine = scene.sample_rate, 0, engine
+        self.level = LevelController(engine, 0)
+        self.opens = {opening.name: opening.open for opening in scene.openings}
+        self._heading_deg = 0.0
         self.time_tag_s = 0.0
         """Of the packet that is being applied."""
         self._most_sources = most_sources
@@ -69,9 +75,14 @@ class SceneState:
             self.engine.pending += self._commands.data[:size]
         return count > 0
 
-    def attach(self, engine: Controller, trajectories: dict[Body, int]) -> None:
+    def attach(
+        self, engine: Controller, level: LevelController, trajectories: dict[Body, int]
+    ) -> None:
         """Tell a new engine of all the bodies. It plays nothing yet."""
-        self.engine, body = engine, self.listener
+        self.engine, self.level, body = engine, level, self.listener
+        if self._heading_deg:
+            engine.move(LISTENER, None, quaternion((self._heading_deg, 0, 0)).tolist())
+            engine.recenter()
         engine.place_listener(body.pose, trajectories.get(body, 0) * (body.path is not None))
         for source in self.sources.values():
             self._tell_engine(source)
@@ -91,11 +102,30 @@ class SceneState:
     def move_listener(self, position: Pose | None, turn: Pose | None) -> None:
         self._move(self.listener, position, turn)
 
+    def recenter(self) -> None:
+        self.move_listener(None, None)
+        self._heading_deg = yaw_deg(self.listener.pose[3:])
+        self.engine.recenter()
+
+    def heard_pose(self) -> Pose:
+        """The listener's, after recentring."""
+        *position, w, x, y, z = self.listener.pose_at(self.time_s)
+        a, _, _, b = quaternion((-self._heading_deg, 0, 0)).tolist()
+        return *position, a * w - b * z, a * x - b * y, a * y + b * x, a * z + b * w
+
+    def set_open(self, name: str, share: float) -> None:
+        if name not in self.opens and len(self.opens) >= 2 * MOST_OPENINGS:
+            raise InputError(f"there are too many openings; the limit is {MOST_OPENINGS}.")
+        self.opens[name] = share
+        self.level.set_open(name, share)
+
     def move(self, source: LiveSource, position: Pose | None, turn: Pose | None) -> None:
         self._move(source.body, position, turn)
 
     def change(self, source: LiveSource, **settings: Any) -> None:
         before = source.settings
+        if settings.get("directivity", source.directivity) != source.directivity:
+            self.engine.set_directivity(source.id, settings["directivity"])
         vars(source).update(settings)
         self.engine.set_source(source.id, **dict(source.settings.items() - before.items()))
 
@@ -160,14 +190,13 @@ class SceneState:
         if (
             source.name.isprintable()
             and len(name) <= pose_packets.NAME_BYTES
-            and not source.ambisonic
+            and not source.is_scene_bed
         ):
             entry["name"][: len(name)], entry["name_bytes"] = list(name), len(name)
         self._tell_engine(source)
 
     def _tell_engine(self, source: LiveSource) -> None:
-        pose, directivity = source.body.pose, getattr(source.original, "directivity", "omni")
-        source.id = self.engine.add_source(source.name, pose, directivity, source.ambisonic)
+        source.id = self.engine.add_source(source.name, source.body.pose, source.directivity)
         source.body.entry["source_id"] = source.id
         self.engine.set_source(source.id, **source.settings)
 
@@ -198,6 +227,6 @@ class SceneState:
         self._rest(min(silent, key=lambda source: source.active_s))
 
     def _in_front(self) -> Pose:
-        px, py, pz, w, x, y, z = self.listener.pose_at(self.time_s)
+        px, py, pz, w, x, y, z = self.heard_pose()
         front = 1 - 2 * (y * y + z * z), 2 * (x * y + w * z), 2 * (x * z - w * y)
         return px + front[0], py + front[1], pz + front[2], 1.0, 0.0, 0.0, 0.0

@@ -1,12 +1,11 @@
-"""The room, the air and the head: what has to be designed before it can be heard."""
+"""The rooms, the air and the head: what has to be designed before it can be heard."""
 
-import dataclasses
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from xrverb.errors import InputError
 from xrverb.head.model import Head
@@ -15,8 +14,20 @@ from xrverb.live.control.sounds import version
 from xrverb.rooms.box.materials import Surface
 from xrverb.rooms.plan import SURFACES
 from xrverb.rooms.room import Room
+from xrverb.scene.level import is_same_room
+from xrverb.scene.model import Scene
 
 WIDEST_SDN_M = 150.0
+
+
+class NamedRoom(NamedTuple):
+    room: Room | None = None
+    file: str | None = None
+    position: tuple[float, ...] = (0.0, 0.0, 0.0)
+    yaw: float = 0.0
+    transmission_db: float | None = None
+    size: tuple[float, ...] | None = None
+    """The last that was sent, for a fitted room that has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +37,36 @@ class Setting:
     head: Path | Head | None
     room_file: str | None = None
     """The name under which the room was loaded."""
+    rooms: Mapping[str, NamedRoom] = field(default_factory=dict)
+    openings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """As much as has come of each one's `between`, `position` and `size`."""
+
+    @staticmethod
+    def of_scene(scene: Scene) -> "Setting":
+        rooms = {
+            each.name: NamedRoom(
+                each.room, None, each.position, each.yaw, each.transmission_db, each.size
+            )
+            for each in scene.rooms
+        }
+        openings = {
+            each.name: {"between": each.between, "position": each.position, "size": each.size}
+            for each in scene.openings
+        }
+        return Setting(scene.room, scene.air_absorption, scene.hrtf, None, rooms, openings)
 
     def same_room(self, other: "Setting") -> bool:
-        if self.room is None or other.room is None:
-            return self.room is other.room and self.air == other.air
-        return self.air == other.air and all(
-            mine is theirs or (isinstance(mine, str | float | tuple) and mine == theirs)
-            for field in dataclasses.fields(Room)
-            for mine, theirs in [(getattr(self.room, field.name), getattr(other.room, field.name))]
+        return self.air == other.air and is_same_room(self.room, other.room)
+
+    def same_level(self, other: "Setting") -> bool:
+        return (self.air, self.openings, self.rooms.keys()) == (
+            other.air,
+            other.openings,
+            other.rooms.keys(),
+        ) and all(
+            mine[1:] == theirs[1:] and is_same_room(mine.room, theirs.room)
+            for name, mine in self.rooms.items()
+            for theirs in [other.rooms[name]]
         )
 
 

@@ -11,9 +11,11 @@ from xrverb.dsp.compiler.records import Record, address_of, call_c, record_at, r
 from xrverb.dsp.compiler.simd import floats_at
 from xrverb.engine import messages, queue
 from xrverb.engine.layout import ENGINE, WHOLE_BLOCK, source_at
+from xrverb.engine.level.records import WAY_POINTS
 from xrverb.live.device.playback import Callback
 
 _METER_S = 0.04
+_WAY_BYTES = WAY_POINTS.itemsize
 _DROPOUT_FLAGS = 2 | 4  # PortAudio's paInputOverflow and paOutputUnderflow
 
 CALLBACK = record_type(
@@ -48,6 +50,17 @@ def _report_peaks(e: Record) -> None:
         queue.publish(e.reports, report)
 
 
+@inline
+def _report_ways(e: Record) -> None:
+    size = e.sources_used * _WAY_BYTES
+    if e.level.zones_used > 1 and queue.free_bytes(e.reports) >= queue.MESSAGE_BYTES + size:
+        report = queue.next_message(e.reports, messages.WAYS, 0, size)
+        for source_id in range(e.sources_used):
+            target = queue.payload_address(report) + source_id * _WAY_BYTES
+            queue.copy_bytes(target, address_of(source_at(e, source_id).ways), _WAY_BYTES)
+        queue.publish(e.reports, report)
+
+
 @c_kernel
 def _callback(heard: int, out: int, count: int, times: int, flags: int, address: int) -> int:
     """PortAudio's PaStreamCallback."""
@@ -64,6 +77,7 @@ def _callback(heard: int, out: int, count: int, times: int, flags: int, address:
     if e.clock - state.metered_frame >= _METER_S * e.rate:
         state.metered_frame = e.clock
         _report_peaks(e)
+        _report_ways(e)
     size = 4 * frames * e.channels
     if queue.free_bytes(e.reports) >= queue.MESSAGE_BYTES + size + size % 8:
         report = queue.next_message(e.reports, messages.BLOCK, 0, size + size % 8)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -14,27 +15,52 @@ from xrverb.files.suggest import did_you_mean, unknown
 from xrverb.live.control import setting, sounds
 from xrverb.live.control.records import ClipSound, InputSound, LiveSource
 from xrverb.live.osc import arguments as take
-from xrverb.live.osc import codec, patterns
+from xrverb.live.osc import codec, level_addresses, patterns
 from xrverb.live.osc.arguments import Arguments
 from xrverb.live.osc.pose_packets import LONGEST_PACKET_FRAMES, LOUDEST
 from xrverb.live.osc.request import Request, World
-from xrverb.rooms.box.materials import checked_surface
-from xrverb.rooms.plan import SURFACES
-from xrverb.rooms.room import MODELS, checked_size
+from xrverb.rooms.directivity import directivity_db
+from xrverb.scene.model import MOST_REVERB, STEEPEST_ROLLOFF, checked_range
 
 LONGEST_NAME = 200
 STREAM_RATES_HZ = range(LOWEST_STREAM_RATE_HZ, HIGHEST_RATE_HZ + 1)
 PATIENCE_RANGE_S = (0, 3600)
+_LARGEST_RADIUS_M = 1e6
 
 Handler = Callable[[Request, Arguments], None]
 
 _SOURCE = "/xrverb/source/"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_SETTINGS: dict[str, tuple[str, Callable[[Arguments], float]]] = {
-    "gain": ("gain", partial(take.number, least=0, most=LOUDEST)),
-    "occlusion": ("occlusion", partial(take.number, least=0, most=1)),
-    "mute": ("muted", take.switch),
-    "direct": ("direct", take.switch),
+_NAMED = {
+    "room": (level_addresses.ROOM_VERBS, level_addresses.named_room),
+    "opening": (level_addresses.OPENING_VERBS, level_addresses.opening),
+}
+
+
+def _range(given: Arguments) -> tuple[float, float] | None:
+    return checked_range(take.numbers(given, "near and far, in metres", 2)) if given else None
+
+
+def _directivity(given: Arguments) -> Any:
+    if not (len(given) == 1 and isinstance(given[0], str)):
+        take.numbers(given, "a name, one number, or one for each octave", *range(1, 9))
+    directivity_db(spec := given[0] if len(given) == 1 else tuple(given))
+    return spec
+
+
+_SETTINGS: dict[str, Callable[[Arguments], Any]] = {
+    "gain": partial(take.number, least=0, most=LOUDEST),
+    "occlusion": partial(take.number, least=0, most=1),
+    "mute": take.switch,
+    "direct": take.switch,
+    "directivity": _directivity,
+    "doppler": take.share,
+    "range": _range,
+    "rolloff": partial(take.number, least=0, most=STEEPEST_ROLLOFF),
+    "radius": partial(take.number, least=0, most=_LARGEST_RADIUS_M),
+    "reverb": partial(take.number, least=0, most=MOST_REVERB),
+    "head_locked": take.switch,
+    "ambisonic": take.switch,
 }
 
 
@@ -47,17 +73,21 @@ def handler(address: str) -> Handler:
         return lambda request, given: request.edits.append(
             (address, _EDITS[address](request.world, given))
         )
-    if not address.startswith(_SOURCE):
+    kind, _, rest = address.removeprefix("/xrverb/").partition("/")
+    name, _, verb = rest.rpartition("/")
+    is_named = kind == "source" or (kind in _NAMED and (name or kind == "opening"))
+    if not (is_named and address.startswith(f"/xrverb/{kind}/")):
         hint = did_you_mean(address, [*_ADDRESSES, *_EDITS]) or "See docs/osc.md."
         raise InputError(f"unknown address. {hint}")
-    name, _, verb = address.removeprefix(_SOURCE).rpartition("/")
     if not 0 < len(name) <= LONGEST_NAME or "/" in name or _CONTROL_CHARACTER.search(name):
         raise InputError(
-            f"give {_SOURCE}NAME/ and a verb. NAME has 1 to {LONGEST_NAME} characters, "
+            f"give /xrverb/{kind}/NAME/ and a verb. NAME has 1 to {LONGEST_NAME} characters, "
             "with no / and no control characters."
         )
-    if verb not in _VERBS:
-        raise InputError(unknown("verb", verb, _VERBS))
+    if verb not in (verbs := _NAMED[kind][0] if kind in _NAMED else _VERBS):
+        raise InputError(unknown("verb", verb, verbs))
+    if kind in _NAMED:
+        return partial(_NAMED[kind][1], name, verb)
     if patterns.is_pattern(name):
         return partial(_for_each, name, verb)
     return partial(_VERBS[verb], name)
@@ -67,13 +97,13 @@ def _for_each(pattern: str, verb: str, request: Request, given: Arguments) -> No
     sources = request.world.state.sources
     request.charge(len(sources))
     for name in [pattern] if pattern in sources else patterns.matching(pattern, list(sources)):
-        if not sources[name].ambisonic or verb in ("gain", "mute", "stop", "remove"):
+        if not sources[name].is_scene_bed or verb in ("gain", "mute", "stop", "remove"):
             _VERBS[verb](name, request, given)
 
 
 def point_source(request: Request, name: str) -> LiveSource:
     source = request.world.state.source(name)
-    if source.ambisonic:
+    if source.is_scene_bed:
         raise InputError("it is an Ambisonic bed, which takes only gain, mute, stop and remove.")
     return source
 
@@ -93,9 +123,13 @@ def _play(name: str, request: Request, given: Arguments) -> None:
         if label not in world.scene_clips:
             raise
         clip = replace(world.scene_clips[label], loop=loop, sender=request.sender, start_frame=None)
-    source = point_source(request, name)
-    world.state.assign(source, clip)
-    request.clips.append((f"{_SOURCE}{name}/play", source, clip))
+    _start(point_source(request, name), clip, request)
+
+
+def _start(source: LiveSource, clip: ClipSound, request: Request) -> None:
+    clip.use = source.use
+    request.world.state.assign(source, clip)
+    request.clips.append((f"{_SOURCE}{source.name}/play", source, clip))
 
 
 def _audio(name: str, request: Request, given: Arguments) -> None:
@@ -127,9 +161,20 @@ def _input(name: str, request: Request, given: Arguments) -> None:
 
 
 def _set(verb: str, name: str, request: Request, given: Arguments) -> None:
-    field, checked = _SETTINGS[verb]
-    value, state = checked(given), request.world.state
-    state.change(state.source(name), **{field: value})
+    value, state = _SETTINGS[verb](given), request.world.state
+    is_use = verb in ("head_locked", "ambisonic")
+    source = point_source(request, name) if is_use else state.source(name)
+    use, sound = source.use, source.sound
+    state.change(source, **{"muted" if verb == "mute" else verb: value})
+    if source.use != use and isinstance(sound, ClipSound):
+        _start(source, replace(sound, start_frame=None), request)
+    elif source.use != use:
+        state.assign(source, sound)
+
+
+def _recenter(request: Request, given: Arguments) -> None:
+    take.nothing(given)
+    request.world.state.recenter()
 
 
 def _stop(name: str, request: Request, given: Arguments) -> None:
@@ -147,33 +192,6 @@ def _ping(request: Request, given: Arguments) -> None:
     if given:
         request.patience_s = take.number(given, *PATIENCE_RANGE_S)
     request.reply(codec.packet("/xrverb/pong", float(request.world.load)))
-
-
-def _size(_: World, given: Arguments) -> setting.Edit:
-    return partial(setting.resized, checked_size(take.numbers(given, "x y z in metres", 3)))
-
-
-def _surface(surface: str, _: World, given: Arguments) -> setting.Edit:
-    material = checked_surface(given[0] if len(given) == 1 else list(given))
-    return partial(setting.covered, surface, material)
-
-
-def _model(_: World, given: Arguments) -> setting.Edit:
-    return partial(setting.modelled, take.text(given, f"one of {', '.join(MODELS)}"))
-
-
-def _air(_: World, given: Arguments) -> setting.Edit:
-    return partial(replace, air=take.switch(given))
-
-
-def _clear(_: World, given: Arguments) -> setting.Edit:
-    take.nothing(given)
-    return partial(replace, room=None, room_file=None)
-
-
-def _load_room(world: World, given: Arguments) -> setting.Edit:
-    path = sounds.find(world.sounds, take.text(given, "a file's name"), sounds.ROOM_SUFFIXES)
-    return partial(setting.with_room_file, path, given[0])
 
 
 def _load_head(world: World, given: Arguments) -> setting.Edit:
@@ -194,14 +212,10 @@ _ADDRESSES: dict[str, Handler] = {
     "/xrverb/listener/pose": lambda request, given: request.world.state.move_listener(
         *take.pose(given)
     ),
+    "/xrverb/listener/recenter": _recenter,
     "/xrverb/ping": _ping,
 }
 _EDITS: dict[str, Callable[[World, Arguments], setting.Edit]] = {
-    "/xrverb/room/size": _size,
-    **{f"/xrverb/room/{name}": partial(_surface, name) for name in ("walls", *SURFACES)},
-    "/xrverb/room/model": _model,
-    "/xrverb/room/air": _air,
-    "/xrverb/room/clear": _clear,
-    "/xrverb/room/load": _load_room,
+    **{f"/xrverb/room/{verb}": edit for verb, edit in level_addresses.ROOM_EDITS.items()},
     "/xrverb/head/load": _load_head,
 }

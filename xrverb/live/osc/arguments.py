@@ -43,6 +43,11 @@ def switch(given: Arguments) -> bool:
     return bool(given[0])
 
 
+def share(given: Arguments) -> float:
+    """A number from 0 to 1, or a switch."""
+    return given[0] if len(given) == 1 and type(given[0]) is bool else number(given, 0, 1)
+
+
 def text(given: Arguments, what: str) -> str:
     if len(given) != 1 or not isinstance(given[0], str) or not given[0]:
         raise expected(what, given)

@@ -16,7 +16,7 @@ from xrverb.live.osc import codec
 from xrverb.live.osc.addresses import LOUDEST, point_source
 from xrverb.live.osc.arguments import Arguments
 from xrverb.live.osc.request import Request, World
-from xrverb.scene.pose import from_angles
+from xrverb.scene.pose import from_angles, yaw_deg
 
 _FREE_FIELD_M = 10.0
 _ADM_OBJECT = re.compile(r"/adm/obj/([1-9][0-9]{0,5}|\*)/(\w+)")
@@ -73,7 +73,7 @@ def _to_polar(position: Values, world: World) -> Any:
 
 def _yaw_pitch_roll(turn: Values) -> Any:
     w, x, y, z = turn
-    yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    yaw = math.radians(yaw_deg(turn))
     pitch = math.asin(min(max(2 * (x * z - w * y), -1), 1))
     return np.degrees([yaw, pitch, math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))])
 

@@ -40,5 +40,7 @@ class Request:
     clips: list[tuple[str, LiveSource, ClipSound]] = field(default_factory=list)
     """Clips to start together, each after the address that asked for it."""
     edits: list[tuple[str, Edit]] = field(default_factory=list)
+    openings: dict[str, str] = field(default_factory=dict)
+    """Those that it edits, each with the last address that did."""
     patience_s: float | None = None
     """From a ping: how long the sender may be silent before its loops stop. 0 is for ever."""

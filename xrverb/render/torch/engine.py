@@ -16,6 +16,7 @@ from xrverb.engine.layout import END, ONLY_LIMIT, START, WHOLE_BLOCK
 from xrverb.engine.queue import Queue
 from xrverb.render.torch.delay_lines import Lines
 from xrverb.render.torch.fdn import TorchFdn
+from xrverb.render.torch.flow import run_flow
 from xrverb.render.torch.head import TorchHead
 from xrverb.render.torch.paths import Paths, mix
 from xrverb.render.torch.recursion import on_device, ramp
@@ -33,6 +34,8 @@ class TorchEngine(Engine):
         super().__init__(size, commands, reports)
         self._device, matrix = device, size.output.matrix
         self._matrix = None if matrix is None else on_device(matrix, device)
+        locked_gains = self.table("locked_gains", np.float32, 2 * size.output.channels)
+        self._locked_gains = on_device(locked_gains.reshape(2, -1).T, device)
         self._lines, self._paths, self._sdns = Lines(device), Paths(device), Sdns(device)
         self._fdns: dict[int, list[TorchFdn]] = {}
         self._heads: dict[int, TorchHead] = {}
@@ -104,14 +107,19 @@ class TorchEngine(Engine):
             heard = self._paths.read(segment.pickups, self._sdns.node_lines, clock, time)
             bus += mix(segment.pickups["gains"], heard, time)
         sends = mix(shared["send_matrix"], lists[layout.SENDS][1], time)
-        for (asset, place, fresh), send, rotation in zip(
-            segment.rooms, sends, shared["rotations"], strict=True
-        ):
-            tail = self._fdns[asset][place].run(send, clock, fresh)
+        sends = sends + mix(shared["sharing"], sends, time) if len(sends) else sends
+        fdns = [self._fdns[asset][place] for asset, place, _ in segment.rooms]
+        for fdn, (_, _, fresh) in zip(fdns, segment.rooms, strict=True):
+            if fresh:
+                fdn.silence()
+        run_flow(fdns, segment.coupled, shared, clock, time)
+        for fdn, send, rotation in zip(fdns, sends, shared["rotations"], strict=True):
+            tail = fdn.run(send, clock)
             bus += mix(rotation[:, : len(tail)].mT, tail, time)
         if self.size.output.binaural:
-            return self._ears(segment, lists, bus, time)
-        return bus if self._matrix is None else self._matrix @ bus
+            bus = self._ears(segment, lists, bus, time)
+        out = bus if self._matrix is None else self._matrix @ bus
+        return out + self._locked_gains @ shared["locked"]
 
     def _ears(self, segment: Segment, lists: Lists, bus: Tensor, time: Tensor) -> Tensor:
         ears = bus.new_zeros((2, len(time)))

@@ -59,7 +59,7 @@ class TorchFdn:
         self._diffusers = [_Diffusers(frames, gains, device) for frames, gains in stages]
         tap_frames, line_frames = array("tap_frames", "i4", taps), array("line_frames", "i4", lines)
         self._feed_rings = Rings(device, feeds, tap_frames.max(initial=0))
-        self._line_rings = Rings(device, lines, line_frames.max(initial=0))
+        self.line_rings = Rings(device, lines, line_frames.max(initial=0))
         self._feed_rows, self._line_rows = (torch.arange(n, device=device) for n in (feeds, lines))
         tap_matrix = np.zeros((self.outputs + lines, taps))
         counts = np.diff(array("tap_ends", "i4", len(tap_matrix) + 1))
@@ -72,14 +72,18 @@ class TorchFdn:
         self._matrix = on_device(array("matrix", "f4", len(tap_matrix), lines), device)
         self._stretch_frames = int(line_frames.min(initial=SEGMENT))
 
-    def run(self, send: Tensor, clock: int, fresh: bool = False) -> Tensor:
+    def silence(self) -> None:
+        for rings in (self._feed_rings, self.line_rings, *(each.rings for each in self._diffusers)):
+            rings.silence()
+        for cascades in (self._feeds, self._lines, self._outputs):
+            cascades.silence()
+
+    def next_reads(self, lines: Tensor, clock: int, frames: int) -> tuple[Tensor, Tensor]:
+        """The rows and frames of `line_rings` that the coming segment reads from these lines."""
+        return lines, self.line_rings.frames(clock, frames) - self._line_frames[lines]
+
+    def run(self, send: Tensor, clock: int) -> Tensor:
         """The response (outputs, frames) to one segment (frames,)."""
-        if fresh:
-            rings = self._feed_rings, self._line_rings, *(each.rings for each in self._diffusers)
-            for ring in rings:
-                ring.silence()
-            for cascades in (self._feeds, self._lines, self._outputs):
-                cascades.silence()
         now = self._feed_rings.frames(clock, len(send))
         fed = self._feeds.run(send.expand(len(self._feed_rows), -1))
         for diffusers in self._diffusers:
@@ -88,7 +92,7 @@ class TorchFdn:
         targets = self._tap_matrix @ self._feed_rings.read(self._tap_feeds, now - self._tap_frames)
         for first in range(0, len(send), self._stretch_frames):
             part = slice(first, first + self._stretch_frames)
-            heard = self._line_rings.read(self._line_rows, now[part] - self._line_frames)
+            heard = self.line_rings.read(self._line_rows, now[part] - self._line_frames)
             targets[:, part] += self._matrix @ self._lines.run(heard)
-            self._line_rings.write(self._line_rows, now[part], targets[self.outputs :, part])
+            self.line_rings.write(self._line_rows, now[part], targets[self.outputs :, part])
         return self._outputs.run(targets[: self.outputs])

@@ -15,6 +15,7 @@ from xrverb.engine import layout
 from xrverb.engine.arena import Engine
 from xrverb.engine.layout import END, NODES, START
 from xrverb.engine.sdn import STRIDE
+from xrverb.render.torch.flow import read_flow
 
 Fields = dict[str, Any]
 """Named arrays, which become tensors when they are sent."""
@@ -28,6 +29,7 @@ class Segment:
     clock: int
     counts: list[int]
     rooms: list[tuple[int, int, bool]]  # of each FDN that is awake: asset, place in it, freshness
+    coupled: list[tuple[int, int]]  # places in `rooms` that an opening joins
     heads: list[tuple[Any, ...]]  # slot, asset, and both ends of the decoder's fade
     stretch_frames: int  # the shortest SDN line
     shared: Fields
@@ -57,12 +59,13 @@ def read_segment(engine: Engine) -> Segment:
     table = engine.table("lists", np.int32, layout.LISTS * size).reshape(-1, size)
     lists = [row[:count].copy() for row, count in zip(table, counts, strict=True)]
     pool, sounding = engine.table("paths", layout.PATH, size), lists[layout.SOUNDING]
-    fdns = e["rooms"]["fdns"]
-    (awake, places), sends = np.nonzero(fdns["awake"]), pool[lists[layout.SENDS]]
+    rows, sends = engine.table("rooms", layout.ROOM_ROW, e["rows_used"]), pool[lists[layout.SENDS]]
+    awake, places = np.nonzero(rows["fdns"]["awake"])
     bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
     samples = engine.table("samples", np.float32, len(sounding) * ROW).reshape(-1, ROW)
-    rotations = e["rooms"]["rotation"]["matrix"][awake].reshape(len(awake), 2, layout.MATRIX_FLOATS)
-    rotations = rotations[..., : channels * e["bus_width"]]
+    rotations = rows["rotation"]["matrix"][awake, :, : channels * e["bus_width"]]
+    rotations = rotations.reshape(len(awake), 2, channels, e["bus_width"])[..., :channels]
+    sharing, flow, pairs = read_flow(engine, rows, awake, places)
     shared = {
         "drained": lists[layout.DRAINED],
         "sounding": sounding,
@@ -70,10 +73,13 @@ def read_segment(engine: Engine) -> Segment:
         "bus": bus.reshape(-1, frames)[:channels].copy(),
         "send_matrix": sends["gains"][..., places].transpose(1, 2, 0)
         * (sends["room"] == awake[:, None]),
-        "rotations": rotations.reshape(len(awake), 2, channels, e["bus_width"])[..., :channels],
+        "sharing": sharing,
+        "rotations": rotations * rows["heard"][awake, None, None, None],
+        "locked": e["locked"][:, :frames] * (e["locked_segment"] == e["segment"]),
+        **flow,
     }
     rooms = [
-        (int(e["rooms"]["asset"][row]), int(slot), bool(fdns["fresh"][row, slot]))
+        (int(rows["asset"][row]), int(slot), bool(rows["fdns"]["fresh"][row, slot]))
         for row, slot in zip(awake, places, strict=True)
     ]
     slots, fade = e["heads"], e["head_fade"]
@@ -85,7 +91,9 @@ def read_segment(engine: Engine) -> Segment:
     fed = _paths(pool, np.concatenate([lists[which] for which in FED_LISTS]), width, frames)
     pickups = _paths(pool, lists[layout.PICKUPS], channels, frames)
     sdns, stretch = _sdns(engine.sources, pool, lists, frames)
-    return Segment(int(e["clock"]), counts, rooms, heads, stretch, shared, fed, pickups, sdns)
+    return Segment(
+        int(e["clock"]), counts, rooms, pairs, heads, stretch, shared, fed, pickups, sdns
+    )
 
 
 def _by_section(sections: Array) -> Array:

@@ -58,8 +58,11 @@ def _coprime(frames: Array) -> Array:
     return np.array(chosen)
 
 
-def diffuse_fdn(decay_times_s: Array, energy: Array, onset_s: float, rate: int, order: int) -> Fdn:
-    """Times and energies are by OCTAVES_HZ. Sound begins `onset_s` after the input.
+def diffuse_fdn(
+    decay_times_s: Array, energy: Array, onset_s: float, rate: int, order: int, variant: int = 0
+) -> Fdn:
+    """Times and energies are by OCTAVES_HZ. Sound begins `onset_s` after the input. Each `variant`
+    has lines of other lengths.
 
     The design is played and corrected, since a meter reads an octave's slowest part and not its
     centre, and since the few modes of a low octave scatter both its time and its level.
@@ -69,7 +72,7 @@ def diffuse_fdn(decay_times_s: Array, energy: Array, onset_s: float, rate: int, 
     energy = (energy / _STEEPEST_STEP ** (2 * apart)).max(axis=1)
     middle_s = float(np.exp(np.log(decay_times_s[1:5]).mean()))
     mean_s = np.clip(min(0.04 * middle_s, 0.12 * decay_times_s[:-1].min()), *_MEAN_LINE_RANGE_S)
-    shape = middle_s, mean_s, onset_s, rate
+    shape = middle_s, mean_s * (1 + 0.023 * variant), onset_s, rate
     frames = int(min(onset_s + 0.1 + decay_times_s.max(), _LONGEST_TRIAL_S) * rate)
     wanted = np.stack([decay_times_s, energy])
     asked = wanted.copy()
