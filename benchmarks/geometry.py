@@ -24,7 +24,6 @@ if __name__ == "__main__":
     rooms = {
         "fitted, `hybrid`": room,
         "fitted, `sdn`": room.replace(model="sdn"),
-        "fitted, `fdn`": room.replace(model="fdn"),
         "unfitted, absorption 0.28": xrverb.Room(STATED_SIZE, walls=0.28),
     }
     heard = {

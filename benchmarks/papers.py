@@ -22,7 +22,7 @@ from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.ambisonics.encoder import encoding_filters, filter_blocks
 from xrverb.fit.papers import targets
-from xrverb.fit.placement import Placement
+from xrverb.fit.placement import UNPLACED, Placement
 from xrverb.fit.recipe import load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.render.response import room_response
@@ -127,7 +127,7 @@ def row(data, case):
         recording = replace(recording, samples=recording.samples[:1])
     own = variant != "default"
     recipe = recipe_for(method, variants[variant]) if own else load_recipe("default")
-    room = recipe.fit(recording, SEMINAR_ROOM if method == "paper-sdn" else None, trainer)
+    room = recipe.fit(recording, SEMINAR_ROOM if method == "paper-sdn" else UNPLACED, trainer)
     seconds, gigabytes = time.process_time(), getrusage(RUSAGE_SELF).ru_maxrss / 1e6
 
     recorded, model = recording.samples, room_response(room)[0].T.astype(float)

@@ -93,3 +93,36 @@ def mean_errors(models, truths, rate):
 def reflection_gains(hz):
     """Of each wall, in xrverb's order."""
     return [np.sqrt(1 - values[_OCTAVES_HZ.index(hz)]) for values in _ABSORPTION.values()]
+
+
+def in_ambix(source, mic, rate, order=22, aim_deg=None, scattering=False):
+    """First-order AmbiX (4, frames). A source with `aim_deg` is a wide cardioid that faces so.
+
+    With `scattering`, the images are moved at random, which makes later echoes diffuse.
+    """
+    from pyroomacoustics import directivities
+
+    materials = {
+        name: pra.Material({"coeffs": values, "center_freqs": _OCTAVES_HZ})
+        for name, values in _ABSORPTION.items()
+    }
+    pra.random.seed(numpy=0, libroom=0)
+    room = pra.ShoeBox(
+        TRUE_SIZE,
+        fs=rate,
+        materials=materials,
+        max_order=order,
+        air_absorption=True,
+        use_rand_ism=scattering,
+        max_rand_disp=0.05,
+    )
+    room.set_sound_speed(343)
+    aim = None if aim_deg is None else directivities.DirectionVector(aim_deg, 90)
+    room.add_source(source, directivity=aim and directivities.CardioidFamily(aim, p=0.7))
+    axes = (directivities.DirectionVector(*angles) for angles in ((90, 90), (0, 0), (0, 90)))
+    patterns = [directivities.Omnidirectional(), *map(directivities.FigureEight, axes)]
+    room.add_microphone_array(pra.MicrophoneArray(np.tile(mic, (4, 1)).T, rate, patterns))
+    room.compute_rir()
+    frames = min(len(channel[0]) for channel in room.rir)
+    responses = np.array([channel[0][:frames] for channel in room.rir])
+    return signal.sosfilt(signal.butter(2, 60, "high", fs=rate, output="sos"), responses)

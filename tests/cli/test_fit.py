@@ -74,6 +74,11 @@ def test_many_recordings_go_into_a_folder_once(cli, hall):
         ("--size 5 4 3 --source 1 1 1 --mic 1 5 1", "--mic 1 5 1 is outside"),
         ("--size 5 4 3 --source 1 1 1 --mic 1 1 1", "apart"),
         ("--size 5 -4 3 --source 1 1 1 --mic 2 1 1", "size is"),
+        ("--source 1 1 1", "Add --mic"),
+        ("--distance 0", "--distance is 0.0"),
+        ("--distance nan", "--distance is nan"),
+        ("--source 1 1 1 --mic 2 1 1 --distance 1", "Leave out --distance"),
+        ("--source 1 1 inf --mic 2 1 1", "--source is 1 1 inf"),
         ("--device abacus", "no device 'abacus'"),
         ("--report hall.wav", "also an input"),
         ("--report other.wav", "ends in .html"),
@@ -185,11 +190,11 @@ def test_a_decay_that_barely_clears_its_noise_gives_a_room(cli, hall, drr_db, no
 
 
 def test_a_room_that_fails_its_own_checks_is_refused_in_plain_words(cli, hall, monkeypatch):
-    monkeypatch.setattr("xrverb.fit.calibration.usual_volume_m3", lambda _: 1e-90)
-    monkeypatch.setattr("xrverb.fit.calibration._LEAST_PROMINENCE", np.inf)
+    monkeypatch.setattr("xrverb.fit.places.survey.usual_volume_m3", lambda _: 1e-90)
+    monkeypatch.setattr("xrverb.fit.places.balance._LEAST_PROMINENCE", np.inf)
     outcome = cli("fit", hall, *QUICK, "-o", "a.xrroom")
     assert "hall.wav gave no usable room" in outcome.err
-    assert "colour_db" not in outcome.err
+    assert "must lie" not in outcome.err
 
 
 def test_mps_is_refused_before_the_recording_is_read(cli, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from exported import CODES, PROGRAMS, Script, run
 
-from xrverb import Room, Scene
+from xrverb import Room, Scene, load_room
 from xrverb.export.banks import bake, build_name
 
 LEFT, RIGHT = [0, 2, 0, 1, 0, 0, 0], [0, -2, 0, 1, 0, 0, 0]
@@ -44,6 +44,13 @@ def tail_db(game):
 def test_a_c_program_hears_what_python_does(sdk, tmp_path, model, rate):
     run("gcc", PROGRAMS / "play.c", "-o", tmp_path / "play", f"-I{sdk}", sdk / "libxrverb.so")
     script = Script(Scene(rate, room=Room((10, 5, 3), 0.2, model=model)), tmp_path)
+    assert script.error_db(tmp_path / "play", env={"LD_LIBRARY_PATH": sdk}) < -100
+
+
+def test_a_c_program_hears_a_fitted_room_as_python_does(sdk, tmp_path):
+    run("gcc", PROGRAMS / "play.c", "-o", tmp_path / "play", f"-I{sdk}", sdk / "libxrverb.so")
+    room = load_room(PROGRAMS.parent / "rooms" / "places_version_2.xrroom")
+    script = Script(Scene(48000, room=room), tmp_path)
     assert script.error_db(tmp_path / "play", env={"LD_LIBRARY_PATH": sdk}) < -100
 
 

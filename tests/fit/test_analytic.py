@@ -16,7 +16,7 @@ RATE = 16_000
 
 
 def middle_decay_time_s(reverb, seconds, *levels_db):
-    rate = reverb.measured.sample_rate
+    rate = reverb.sample_rate
     return decay_time_s(octave(as_measured(reverb, seconds)[0], rate, 2000), rate, *levels_db)
 
 
@@ -66,10 +66,10 @@ def test_a_reflection_keeps_its_time_direction_and_level():
     room, wall = diffuse_room(0.4, order=1, drr_db=6, rate=RATE), np.array([0.0, -0.6, 0.8])
     room[:, 160 + 400] += 0.25 * harmonics(wall, 1)
     made = as_measured(designed(room, RATE, ambisonic=True), 0.1)
-    direct, reflection = made[:, 16], made[:, 16 + 400]
+    direct, reflection = made[:, 16], made[:, 16 + 399 : 16 + 402]
     assert angle_deg(direct[[3, 1, 2]], SOURCE) < 2
-    assert angle_deg(reflection[[3, 1, 2]], wall) < 8
-    assert reflection[0] == pytest.approx(0.25, rel=0.25)
+    assert angle_deg(reflection[[3, 1, 2]] @ reflection[0], wall) < 8
+    assert np.linalg.norm(reflection[0]) == pytest.approx(0.25, rel=0.25)
 
 
 def test_a_tail_from_one_side_stays_on_that_side():

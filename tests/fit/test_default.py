@@ -16,10 +16,16 @@ from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.fit.analytic.design import design_network
 from xrverb.fit.losses.room import RoomLoss
 from xrverb.fit.networks.room import RoomNetwork
+from xrverb.fit.placement import UNPLACED
+from xrverb.fit.places.assembly import assembled
+from xrverb.fit.places.locating import located
+from xrverb.fit.places.survey import surveyed
+from xrverb.fit.places.targets import place_target
 from xrverb.fit.recipe import load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.render.impulse import impulse_scene, measured_scene
 from xrverb.render.response import room_response
+from xrverb.rooms.fitted.specular import place_response
 
 RATE = 16_000
 
@@ -27,7 +33,8 @@ RATE = 16_000
 @pytest.fixture(scope="module")
 def design():
     room = diffuse_room(0.2, order=2, seconds=0.3, rate=RATE)
-    return design_network(Recording.of(room, RATE, True), lines=12, reflections=8, seed=0)
+    place = located(Recording.of(room, RATE, True), UNPLACED)[0]
+    return design_network(place_target(surveyed([place], None), 0), 12, 8, seed=[0])
 
 
 def shaken(network, size):
@@ -40,7 +47,10 @@ def shaken(network, size):
 
 def test_what_is_fitted_is_what_the_renderer_plays(design):
     network = shaken(RoomNetwork(design), 0.3)
-    played = fdn_response(network.fitted().at_rate(RATE), design.frames).T
+    place = located(design.target.recording, UNPLACED)[0]
+    reverb = assembled(surveyed([place], None), design, {0: network.fitted()}, None)
+    played = place_response(reverb, reverb.places[0], design.frames)
+    played /= 10 ** (design.target.level_db / 20)
     assert np.linalg.norm(network().detach().numpy() - played) < 1e-3 * np.linalg.norm(played)
 
 
@@ -51,7 +61,7 @@ def test_a_corner_is_that_part_of_the_whole_response(design):
 
 
 def test_wild_parameters_still_give_a_room_that_dies_away(design):
-    played = fdn_response(shaken(RoomNetwork(design), 100).fitted().at_rate(RATE), 3 * RATE)
+    played = fdn_response(shaken(RoomNetwork(design), 100).fitted().network.at_rate(RATE), 3 * RATE)
     assert np.abs(played[-RATE // 10 :]).max() < 1e-4 * np.abs(played).max()
 
 
@@ -74,14 +84,14 @@ def test_plain_torch_gives_the_compiled_loss_and_gradient(design):
 )
 def test_descent_learns_neither_the_noise_nor_the_end_of_the_file(t60_s, noise_db, seconds):
     samples = diffuse_room(t60_s, noise_db=noise_db, seconds=seconds, rate=RATE)
-    room = load_recipe("default", 40).fit(Recording.of(samples, RATE, False), None, Trainer())
+    room = load_recipe("default", 40).fit(Recording.of(samples, RATE, False), UNPLACED, Trainer())
     made = octave(room_response(room)[0][:, 0], RATE, 2000)
     assert decay_time_s(made, RATE) == pytest.approx(t60_s, rel=0.1)
 
 
 @pytest.fixture(scope="module")
 def tomb(data):
-    """A real first-order recording, and its room after a third of the usual steps."""
+    """A real first-order recording, and its room after half of the usual steps."""
     path = data / "rooms" / "foa_openair_maes_howe.wav"
     return read_recording(path, "fuma"), xrverb.fit_room(path, "fuma", steps=100)
 

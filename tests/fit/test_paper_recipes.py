@@ -24,9 +24,10 @@ from xrverb.ambisonics.harmonics import harmonics
 from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.archive import load_archive, save_archive
-from xrverb.fit.calibration import calibrated
 from xrverb.fit.papers.fdn import FdnFit
 from xrverb.fit.papers.hom import ArrayFit, spatial_errors
+from xrverb.fit.placement import UNPLACED
+from xrverb.fit.places.assembly import assembled
 from xrverb.fit.recipe import load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.jobs.fitting import fit_file
@@ -120,7 +121,7 @@ def test_paper_hom_lowers_each_loss_on_virtual_capsules(data, tmp_path, loss):
         recipe(tmp_path, "paper-hom", f'loss = "{loss}"\nlearning_rate = 0.01'), 20
     )
     trainer = Trainer()
-    room = reloaded(method.fit(recording, None, trainer), tmp_path)
+    room = reloaded(method.fit(recording, UNPLACED, trainer), tmp_path)
     totals = np.sum(list(trainer.losses.values()), 0)
     assert totals.min() < 0.7 * totals[0]
     assert room.reverb.ambisonic
@@ -197,9 +198,9 @@ def test_paper_sdn_plays_its_recording_in_every_model(data, tmp_path):
 def test_ctrl_c_while_paper_sdn_makes_its_tail_is_not_lost(data, monkeypatch):
     def interrupted(*arguments, **options):
         raise_signal(SIGINT)
-        return calibrated(*arguments, **options)
+        return assembled(*arguments, **options)
 
-    monkeypatch.setattr("xrverb.fit.room_recipes.calibrated", interrupted)
+    monkeypatch.setattr("xrverb.fit.room_recipes.assembled", interrupted)
     before = set_handler(SIGINT, default_int_handler)
     try:
         with pytest.warns(InputWarning, match="was stopped"):
@@ -226,7 +227,7 @@ def test_the_torch_path_takes_the_same_step(data, tmp_path):
     method = load_recipe(recipe(tmp_path, "paper-fdn", "starts = 1"), 1)
     compiled, plain = Trainer("cpu"), Trainer("torch-cpu")
     for trainer in (compiled, plain):
-        method.fit(recording, None, trainer)
+        method.fit(recording, UNPLACED, trainer)
     assert plain.losses["decay_curve"] == pytest.approx(compiled.losses["decay_curve"], rel=0.005)
     # The steep sigmoid sees the rounding noise of frequency sampling where the response is silent.
     assert plain.losses["echo_density"] == pytest.approx(compiled.losses["echo_density"], rel=0.03)

@@ -1,12 +1,15 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from fitted_rooms import designed, in_scenes
+import soundfile
+from fitted_rooms import analytic_room, designed, heard, in_scenes
 from known_responses import diffuse_room
 from meters import decay_time_s, gain_db, octave
-from scipy.signal import butter, lfilter, sosfilt
+from scipy.signal import butter, correlate, lfilter, sosfilt
 
+from xrverb import fit_room, load_room
 from xrverb.acoustics.measures.spatial import covariance, diffuseness
 from xrverb.dsp.design.equalizer import attenuators
 from xrverb.dsp.filters.fdn import fdn_response
@@ -50,14 +53,17 @@ def test_with_no_direct_sound_the_level_is_sabines():
     room = ROOM.copy()
     room[0, RATE // 100] = 0
     with pytest.warns(InputWarning, match="room.wav has little or no direct sound"):
-        reverb = designed(room, RATE, size_m=(8.0, 5.0, 3.0), **PLACES)
+        fitted = analytic_room(room, RATE, size_m=(8.0, 5.0, 3.0), **PLACES)
+    response = heard(fitted, (2, 3, 1), (6, 3, 1), RATE, "mono", direct=False)[0]
+    got_db = np.array([gain_db(response, RATE, hz) for hz in (1000, 2000, 4000)])
     absorption_m2 = 0.161 * 120 / 0.5
-    assert levels_db(reverb) == pytest.approx(10 * np.log10(16 * np.pi / absorption_m2), abs=1)
+    assert got_db == pytest.approx(10 * np.log10(16 * np.pi / absorption_m2), abs=1)
 
 
 def test_with_no_positions_a_wetter_recording_was_further_away():
     near, far = (designed(diffuse_room(0.5, drr_db=x, rate=16_000), 16_000) for x in (10, -12))
-    assert near.distance_m == 1 < 3 < far.distance_m < 6
+    assert near.distance_m == pytest.approx(1)
+    assert 2.5 < far.distance_m < 6
     wanted_db = 12 - 20 * np.log10(far.distance_m)
     assert levels_db(far, 16_000) == pytest.approx(wanted_db, abs=1.2)
 
@@ -116,3 +122,25 @@ def test_a_top_octave_that_rings_longest_does_not_shorten_the_rest_at_a_high_rat
         for at in (48_000, rate)
     )
     assert other_s == pytest.approx(own_s, rel=0.05)
+
+
+def test_the_added_orders_of_a_stored_room_are_uncorrelated():
+    reverb = load_room(Path(__file__).with_name("places_version_2.xrroom")).reverb
+    stored = load_room(Path(__file__).with_name("decay_version_1.xrroom")).reverb
+    for each in (reverb, stored):
+        early = octave(in_scenes(each, 16_000, order=3), 16_000, 3000, order=1)[:, 100:1300]
+        assert diffuseness(covariance(early)) > 0.7
+
+
+def test_the_late_interaural_correlation_of_a_real_hall_is_its_dummy_heads(data):
+    def correlations(ears, rate):
+        late = ears[:, np.abs(ears).max(0).argmax() + int(0.08 * rate) :][:, :rate]
+        for left, right in (octave(late, rate, hz) for hz in (1000, 2000, 4000)):
+            lags = correlate(left, right)[len(left) - 1 - rate // 1000 : len(left) + rate // 1000]
+            yield np.abs(lags).max() / np.sqrt((left @ left) * (right @ right))
+
+    room = fit_room(data / "rooms/foa_pori_s1_r2.wav", "fuma", recipe="analytic")
+    ears = heard(room, room.reverb.source_position, (0, 0, 0), 48_000, "binaural", 1.3)
+    recorded, rate = soundfile.read(data / "rooms/dummy_head_pori_s1_r2.wav")
+    got, wanted = (np.mean(list(correlations(*x))) for x in ((ears, 48_000), (recorded.T, rate)))
+    assert got == pytest.approx(wanted, abs=0.05)

@@ -13,7 +13,11 @@ from xrverb.rooms.design import design_room
 
 VERSION_1 = Path(__file__).with_name("decay_version_1.xrroom")
 """The analytic fit, with 16 lines and 8 reflections, of `diffuse_room(0.4, 1, rate=16_000)`."""
-VALUES = load_archive(VERSION_1, "room", 1)[1]
+WALLS_VERSION_1 = Path(__file__).with_name("walls_version_1.xrroom")
+"""The default fit, with 16 lines and 20 steps, of `simulated_room` with its size."""
+VERSION_2 = Path(__file__).with_name("places_version_2.xrroom")
+"""The analytic fit, with 16 lines and 8 reflections, of two of its seats in Ambisonics."""
+VALUES, NEWEST_VALUES = (load_archive(path, "room", 2)[1] for path in (VERSION_1, VERSION_2))
 
 
 def test_a_file_of_version_1_still_plays_as_the_room_it_was_fitted_to():
@@ -23,11 +27,24 @@ def test_a_file_of_version_1_still_plays_as_the_room_it_was_fitted_to():
     assert gain_db(samples[:, 0], rate, 2000) == pytest.approx(10 * np.log10(0.5), abs=1)
 
 
-def test_saving_again_changes_nothing(tmp_path):
-    room = load_room(VERSION_1)
-    room.save(tmp_path / "again.xrroom")
-    again = load_room(tmp_path / "again.xrroom")
-    assert np.array_equal(room_response(again)[0], room_response(room)[0])
+@pytest.mark.parametrize("path", [VERSION_1, WALLS_VERSION_1, VERSION_2], ids=lambda x: x.stem)
+def test_a_file_opens_whole_and_saves_as_it_was(tmp_path, path):
+    load_room(path).save(tmp_path / "again.xrroom")
+    (version, values), again = (
+        load_archive(x, "room", 2) for x in (path, tmp_path / "again.xrroom")
+    )
+    assert (version, values.keys()) == (again[0], again[1].keys())
+    assert all(np.array_equal(value, again[1][name]) for name, value in values.items())
+
+
+def test_a_file_of_version_2_plays_its_images_and_its_places():
+    plan = design_room(load_room(VERSION_2), 16_000, 1, True)
+    assert (len(plan.images.gains), len(plan.local_fields)) == (16, 2)
+
+
+def test_a_fitted_room_that_is_given_another_size_has_that_boxs_walls():
+    plan = design_room(load_room(VERSION_2).replace(size=(9, 8, 4)), 16_000, 1, True)
+    assert plan.images is None and plan.walls.size_m.tolist() == [9, 8, 4]
 
 
 def test_a_room_of_materials_is_kept_too(tmp_path):
@@ -39,8 +56,8 @@ def test_a_room_of_materials_is_kept_too(tmp_path):
 
 
 def test_a_newer_version_asks_for_an_update(tmp_path):
-    save_archive(tmp_path / "new.xrroom", "room", 2, VALUES)
-    with pytest.raises(InputError, match=r"new\.xrroom.*version 2.*Update"):
+    save_archive(tmp_path / "new.xrroom", "room", 3, VALUES)
+    with pytest.raises(InputError, match=r"new\.xrroom.*version 3.*Update"):
         load_room(tmp_path / "new.xrroom")
 
 
@@ -62,13 +79,16 @@ def test_an_unstable_or_inconsistent_file_is_refused(tmp_path, name, change, mes
         load_room(tmp_path / "bad.xrroom")
 
 
-@settings(max_examples=150)
+@settings(max_examples=200)
 @given(
-    st.sampled_from(sorted(VALUES)),
+    st.sampled_from(
+        [(name, k) for k, x in enumerate((VALUES, NEWEST_VALUES)) for name in sorted(x)]
+    ),
     st.sampled_from([None, "text", -1, 0, 16_000.5, True, [], [1, 2, 3], {}, np.ones(3), np.nan]),
 )
-def test_any_wrong_value_gives_a_refusal_or_a_room_that_plays(scratch, name, value):
-    values = {key: x for key, x in (VALUES | {name: value}).items() if x is not None}
+def test_any_wrong_value_gives_a_refusal_or_a_room_that_plays(scratch, entry, value):
+    name, good = entry[0], (VALUES, NEWEST_VALUES)[entry[1]]
+    values = {key: x for key, x in (good | {name: value}).items() if x is not None}
     save_archive(scratch / "odd.xrroom", "room", 1, values)
     try:
         room = load_room(scratch / "odd.xrroom")

@@ -20,7 +20,10 @@ Point = tuple[float, float, float] | None
 def fit(
     recordings: Annotated[
         list[Path],
-        typer.Argument(metavar="RECORDING...", help="Impulse responses: sound or SOFA files."),
+        typer.Argument(
+            metavar="RECORDING...",
+            help="Impulse responses, as sound or SOFA files; or a CSV table of one room's places.",
+        ),
     ],
     out: Annotated[
         Path, typer.Option("-o", metavar="ROOM.xrroom", help="A room file, or a folder for many.")
@@ -43,6 +46,10 @@ def fit(
         Point, typer.Option(metavar="X Y Z", help="Where the loudspeaker stood.")
     ] = None,
     mic: Annotated[Point, typer.Option(metavar="X Y Z", help="Where the microphone stood.")] = None,
+    distance: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="From the loudspeaker to the microphone, in metres."),
+    ] = None,
     report: Annotated[
         Path | None,
         typer.Option(metavar="OUT.html", help="Also write a page; for many inputs, a folder."),
@@ -53,16 +60,20 @@ def fit(
 ) -> None:
     """Fit a reverberator to a recorded room response, and say how close it comes.
 
+    A table has the columns file, source_x, source_y, source_z, mic_x, mic_y, mic_z and optionally
+    mic_yaw, and gives one room.
+
     Ctrl-C saves the best fit so far. Into a folder, one bad recording does not stop the rest, and
     recordings that are unchanged since the last run are skipped.
     """
     from xrverb.fit.placement import checked_placement
+    from xrverb.fit.places.table import is_table
     from xrverb.fit.recipe import load_recipe
     from xrverb.jobs.fitting import Stopped, fit_file
 
     load_recipe(recipe, steps)  # a bad one is refused once, and not for each input
     check_fitting_device(device)
-    placement = checked_placement(size, source, mic)
+    placement = checked_placement(size, source, mic, distance, any(map(is_table, recordings)))
     settings: dict[str, Any] = {"steps": steps, "placement": placement, "device": device}
     try:
         if is_batch(recordings, out, cluster):

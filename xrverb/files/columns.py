@@ -13,12 +13,16 @@ _ANGLE = {"deg": 1.0, "degree": 1.0, "degrees": 1.0} | dict.fromkeys(
 _UNITS = {
     "time": _TIME,
     **dict.fromkeys(("x", "y", "z", "radius"), _LENGTH),
-    **dict.fromkeys(("azimuth", "elevation", "yaw", "pitch", "roll"), _ANGLE),
+    **dict.fromkeys(("azimuth", "elevation", "yaw", "pitch", "roll", "mic_yaw"), _ANGLE),
+    **{f"{end}_{axis}": _LENGTH for end in ("source", "mic") for axis in "xyz"},
 }
 _SYNONYMS = {
     "time": ("t", "timestamp", "seconds"),
     "azimuth": ("az", "azi", "azim"),
     "elevation": ("el", "ele", "elev"),
+    "file": ("filename", "file_name", "path", "recording"),
+    **{f"source_{a}": (f"source{a}", f"src_{a}") for a in "xyz"},
+    **{f"mic_{a}": (f"mic{a}", f"microphone_{a}", f"receiver_{a}") for a in (*"xyz", "yaw")},
     "radius": ("r", "distance", "dist"),
     **{a: (f"pos_{a}", f"pos{a}", f"position_{a}", f"position{a}", f"p{a}") for a in "xyz"},
     **{f"q{a}": (f"q_{a}", f"quat_{a}", f"quat{a}", f"quaternion_{a}") for a in "wxyz"},

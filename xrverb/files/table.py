@@ -19,6 +19,7 @@ from xrverb.files.columns import LABELS, Column, column
 from xrverb.files.text import read_text
 
 MOST_ROWS = 1_000_000
+LINE = "line in the file"
 
 Layout = Sequence[str]
 
@@ -36,11 +37,12 @@ class _Header(NamedTuple):
 
 
 def read_table(
-    path: str | PathLike[str], layouts: Sequence[Layout], optional: Layout = ()
+    path: str | PathLike[str], layouts: Sequence[Layout], optional: Layout = (), words: Layout = ()
 ) -> dict[str, NDArray[Any]]:
     """The columns of the first layout that the file has, and those of `optional` that it has.
 
-    Values are finite, and in metres, seconds and degrees. There is at least one row.
+    Values are finite, and in metres, seconds and degrees. There is at least one row. The columns
+    in `words` hold text, and with any of them the column LINE gives each row's line in the file.
     """
     text = read_text(path)
     with naming(path):
@@ -48,14 +50,16 @@ def read_table(
             raise _too_long()
         header = _named_header(text, layouts) or _implied_header(text, layouts)
         used = _used_columns(header, layouts, optional)
-        values = _numbers(text, header, used)
+        numbers = {name: index for name, index in used.items() if name not in words}
+        values = _numbers(text, header, numbers)
+        texts = _texts(text, header, {name: used[name] for name in words if name in used})
     ignored = [c.name for c in header.columns if c.name not in used and c.name not in LABELS]
     if ignored:
         message = f"{path}: these columns are not used: {', '.join(ignored[:20])}."
         warnings.warn(message, InputWarning, stacklevel=2)
-    return {
+    return texts | {
         name: values[:, k] * header.columns[index].scale
-        for k, (name, index) in enumerate(used.items())
+        for k, (name, index) in enumerate(numbers.items())
     }
 
 
@@ -121,13 +125,28 @@ def _used_columns(header: _Header, layouts: Sequence[Layout], optional: Layout) 
     return used
 
 
+def _body(text: str, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    rows = _rows(text, header.delimiter)
+    return ((line, cells) for line, cells in rows if line > header.line and not _is_comment(cells))
+
+
+def _texts(text: str, header: _Header, used: dict[str, int]) -> dict[str, NDArray[Any]]:
+    if not used:
+        return {}
+    rows = list(_body(text, header))
+    for line, cells in rows:
+        for name, index in used.items():
+            if not "".join(cells[index : index + 1]):
+                raise InputError(f"line {line}: {name} is empty.")
+    columns = {name: np.array([cells[index] for _, cells in rows]) for name, index in used.items()}
+    return columns | {LINE: np.array([line for line, _ in rows])}
+
+
 def _numbers(text: str, header: _Header, used: dict[str, int]) -> NDArray[Any]:
     """(rows, len(used))."""
     values = array("d")
     marks: dict[str, str] = {}  # where a decimal point and a decimal comma were first seen
-    for line, cells in _rows(text, header.delimiter):
-        if line <= header.line or _is_comment(cells):
-            continue
+    for line, cells in _body(text, header):
         if len(cells) > len(header.columns):
             raise InputError(
                 f"line {line} has {len(cells)} values for {len(header.columns)} columns. "

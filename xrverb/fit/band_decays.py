@@ -54,7 +54,7 @@ class BandDecays:
         energies = bank.energies(signal).astype(float) + 1e-30
         ranges = [decay_range(band, round(bank.cell_rate)) for band in energies]
         noise = [
-            _steady_part(band, usable.noise_frames)
+            steady_noise(band, usable.noise_frames)
             for band, usable in zip(energies, ranges, strict=True)
         ]
         ends, range_db = np.array([(usable.end_frame, usable.range_db) for usable in ranges]).T
@@ -82,7 +82,7 @@ class BandDecays:
         return self.usable & (curves > curves[:, :1] * 10 ** (-depth_db / 10))
 
 
-def _steady_part(energies: Array, last: slice) -> float:
+def steady_noise(energies: Array, last: slice) -> float:
     """The noise in the `last` cells. A file that ends early is still decaying there.
 
     A decay plus a constant, taken over three equal spans, gives the constant (Aitken's rule).

@@ -11,22 +11,24 @@ import torch
 from torch import Tensor, nn
 
 from xrverb.acoustics.measures.bands import band_sos
-from xrverb.acoustics.measures.decay import LEAD_S
+from xrverb.acoustics.measures.decay import LEAD_S, decibels
 from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.design.equalizer import equalizer_sos
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S
-from xrverb.fit.band_decays import band_bank
+from xrverb.fit.band_decays import BandDecays, band_bank
 from xrverb.fit.losses.bands import BandDecayLoss, RoomMeasureLoss
 from xrverb.fit.networks.filtering import cascade
 from xrverb.fit.networks.sdn import Distances, ScatteringDelayNetwork, box_distances_m
 from xrverb.fit.networks.walls import ShelvedWalls
-from xrverb.fit.placement import Placement
+from xrverb.fit.placement import Box
 from xrverb.fit.tensors import keep_floats
 from xrverb.fit.trainer import Trainer
 from xrverb.fit.wall_search import ECHO_BAND_HZ, FURTHEST_SHIFT_M, direct_pulse, wall_shifts_m
-from xrverb.rooms.fitted.reverb import BANDS_HZ, FittedReverb
+from xrverb.rooms.box.shoebox import wall_losses_db
+from xrverb.rooms.fitted.reverb import BANDS_HZ
 from xrverb.rooms.fitted.scattering import Scattering
+from xrverb.rooms.fitted.survey import SurveyedReverb
 
 _PLATEAUS_HZ = (125.0, 500.0, 2000.0, 8000.0)
 _CORNERS_HZ = (250.0, 1000.0, 4000.0)
@@ -38,13 +40,11 @@ _FINE_CORRECTION_M = 0.02
 
 
 def fitted_walls(
-    recording: Recording, reverb: FittedReverb, placement: Placement, trainer: Trainer, steps: int
+    recording: Recording, reverb: SurveyedReverb, box: Box, trainer: Trainer, steps: int
 ) -> Scattering:
     """`reverb` is the tail that was fitted to `recording`."""
     first = replace(recording, samples=recording.samples[:1])
-    fit = _WallFit(
-        first.at_rate(min(first.rate, _HIGHEST_RATE)), reverb, placement, trainer.compiled
-    )
+    fit = _WallFit(first.at_rate(min(first.rate, _HIGHEST_RATE)), reverb, box, trainer.compiled)
     trainer.place(fit)
     trainer.train(fit, fit, min(steps, _MOST_STEPS), _LEARNING_RATE, anneal=True)
     return fit.network.scattering(fit.level_db, fit.found_m)
@@ -61,26 +61,27 @@ class _WallFit(nn.Module):
     near: Tensor
 
     def __init__(
-        self, recording: Recording, reverb: FittedReverb, placement: Placement, compiled: bool
+        self, recording: Recording, reverb: SurveyedReverb, box: Box, compiled: bool
     ) -> None:
         super().__init__()
         rate, samples = recording.rate, recording.aligned()[0]
-        size, source, mic = map(np.array, placement)
+        size, source, mic = map(np.array, box)
         shifts_m = wall_shifts_m(samples, rate, size, source, mic)
         keep_floats(self, found=np.isfinite(shifts_m))
         shifts_m = np.nan_to_num(shifts_m)
         moved = size + shifts_m[::2] + shifts_m[1::2], source + shifts_m[::2], mic + shifts_m[::2]
         self.found_m = box_distances_m(*moved) - box_distances_m(size, source, mic)
         times_s = np.interp(_PLATEAUS_HZ, OCTAVES_HZ, reverb.decay_times_s)
-        losses_db = torch.tensor(placement.wall_losses_db(times_s, _PLATEAUS_HZ)).float()
+        losses_db = torch.tensor(wall_losses_db(box.size_m, times_s, _PLATEAUS_HZ)).float()
         walls = ShelvedWalls(losses_db, torch.tensor(_CORNERS_HZ), rate)
         self.network = ScatteringDelayNetwork(
             *moved, rate, walls, _FINE_CORRECTION_M, True, compiled
         )
 
         norm = np.linalg.norm(samples)
-        self.level_db = float(reverb.colour_db[4] + 20 * np.log10(reverb.distance_m))
-        colour_db = reverb.colour_db + 20 * np.log10(reverb.distance_m / norm)
+        thirds_db = reverb.places[0].colour.gains_db(np.outer(BANDS_HZ, [0.8, 1, 1.25]).ravel())
+        colour_db = decibels((10 ** (thirds_db.reshape(-1, 3) / 10)).mean(1))
+        self.level_db, colour_db = float(colour_db[4]), colour_db - 20 * np.log10(norm)
         keep_floats(self, colour_sos=equalizer_sos(BANDS_HZ, colour_db[None], rate))
         keep_floats(self, echo_sos=np.tile(band_sos(*ECHO_BAND_HZ, rate), (7, 1, 1)))
         samples = samples / norm
@@ -96,8 +97,9 @@ class _WallFit(nn.Module):
         bank = band_bank(BANDS_HZ, 1, rate)
         frames = min(len(samples), int(max(0.8 * reverb.tail_s, 0.15) * rate), _MOST_FRAMES)
         self.frames = frames // bank.hop * bank.hop
-        self.decay = BandDecayLoss(samples[None], bank, self.frames, compiled)
-        self.measures = RoomMeasureLoss(samples[None], bank, self.frames, compiled)
+        decays = [BandDecays.measure(samples, bank)]
+        self.decay = BandDecayLoss(decays, self.frames, compiled)
+        self.measures = RoomMeasureLoss(decays, self.frames, compiled)
         with torch.no_grad():
             direct = self.network.parts(torch.ones(1, 1), len(early), recursive=False)[0]
         self.start = onset_frame(direct[:, 0].numpy(), rate) - int(LEAD_S * rate)

@@ -1,59 +1,99 @@
-"""Where a recording was made: the box, and the source and the microphone in it."""
+"""Where a recording was made, as far as the user said: a box, two positions or a distance."""
 
 import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.errors import InputError
-from xrverb.rooms.air import air_db_m
-from xrverb.rooms.box.shoebox import mean_free_path_m
 from xrverb.rooms.fitted.reverb import Position
+from xrverb.rooms.fitted.survey import NEAREST_M
 from xrverb.rooms.room import checked_size
 
-_NEAREST_M = 0.1
+_FARTHEST_M = 1000.0
 
 
-class Placement(NamedTuple):
+class Box(NamedTuple):
+    """A recording's room, with the source and the microphone in it."""
+
     size_m: Position
     source: Position
     mic: Position
 
-    def wall_losses_db(self, times_s: ArrayLike, hz: ArrayLike) -> Array:
-        """What equal walls take at each reflection, if with the air they give these decay times."""
-        db_m = 60 / (SPEED_OF_SOUND_M_S * np.maximum(times_s, 0.01))
-        walls_db_m = np.maximum(db_m - air_db_m(hz), 0.3 * db_m)
-        return np.minimum(walls_db_m * mean_free_path_m(self.size_m), 20)
 
+class Placement(NamedTuple):
+    size_m: Position | None = None
+    source: Position | None = None
+    mic: Position | None = None
+    distance_m: float | None = None
+    """Only if there are no positions."""
 
-def checked_placement(size: Any, source: Any, mic: Any) -> Placement | None:
-    """None if none of the three is given."""
-    given = {"--size": size, "--source": source, "--mic": mic}
-    missing = [name for name, value in given.items() if value is None]
-    if len(missing) == len(given):
+    @property
+    def box(self) -> Box | None:
+        if self.size_m and self.source and self.mic:
+            return Box(self.size_m, self.source, self.mic)
         return None
-    if missing:
+
+
+UNPLACED = Placement()
+
+
+def checked_placement(
+    size: Any = None, source: Any = None, mic: Any = None, distance: Any = None, table: bool = False
+) -> Placement:
+    """With `table`, the positions come from the rows of a file."""
+    positions = {"--source": source, "--mic": mic}
+    missing = [name for name, value in positions.items() if value is None]
+    if table and (len(missing) < 2 or distance is not None):
         raise InputError(
-            f"--size, --source and --mic go together. Add {' and '.join(missing)}, as X Y Z in "
-            "metres, or leave out all three."
+            "A table gives its own positions. Leave out --source, --mic and --distance."
         )
-    x, y, z = checked_size(size)
-    found = Placement((x, y, z), *(_inside(n, given[n], (x, y, z)) for n in ("--source", "--mic")))
-    if np.linalg.norm(np.subtract(found.source, found.mic)) < _NEAREST_M:
-        raise InputError(f"--source and --mic must be at least {_NEAREST_M:g} m apart.")
-    return found
+    if not table and (len(missing) == 1 or (missing and size is not None)):
+        needing = "--size needs both positions" if size is not None else "The positions go together"
+        raise InputError(f"{needing}. Add {' and '.join(missing)}, as X Y Z in metres.")
+    size_m = None
+    if size is not None:
+        x, y, z = checked_size(size)
+        size_m = x, y, z
+    if missing:
+        return Placement(size_m, distance_m=None if distance is None else _distance_m(distance))
+    if distance is not None:
+        raise InputError("--source and --mic already give the distance. Leave out --distance.")
+    return Placement(size_m, *checked_positions(positions, size_m))
 
 
-def _inside(name: str, point: Any, size_m: Position) -> Position:
+def checked_positions(named: dict[str, Any], size_m: Position | None) -> tuple[Position, Position]:
+    """The source and the microphone, by the names that the user knows them by."""
+    source, mic = (_inside(name, point, size_m) for name, point in named.items())
+    if np.linalg.norm(np.subtract(source, mic)) < NEAREST_M:
+        raise InputError(f"{' and '.join(named)} must be at least {NEAREST_M:g} m apart.")
+    return source, mic
+
+
+def _distance_m(distance: Any) -> float:
+    is_number = isinstance(distance, int | float | np.number) and not isinstance(distance, bool)
+    if not (is_number and NEAREST_M <= distance <= _FARTHEST_M):
+        raise InputError(
+            f"--distance is {reprlib.repr(distance)}. Give the metres from the loudspeaker to the "
+            f"microphone, from {NEAREST_M:g} to {_FARTHEST_M:g}."
+        )
+    return float(distance)
+
+
+def _inside(name: str, point: Any, size_m: Position | None) -> Position:
     try:
         x, y, z = map(float, point)
     except (TypeError, ValueError):
         raise InputError(f"{name} is {reprlib.repr(point)}. Give x, y and z in metres.") from None
-    if not all(0 <= value <= side for value, side in zip((x, y, z), size_m, strict=True)):
+    if size_m and not all(
+        0 <= value <= side for value, side in zip((x, y, z), size_m, strict=True)
+    ):
         raise InputError(
             f"{name} {x:g} {y:g} {z:g} is outside the room, which spans from 0 0 0 to "
             f"{' '.join(f'{side:g}' for side in size_m)}. Measure from that corner, with z up."
+        )
+    if not all(abs(value) <= _FARTHEST_M for value in (x, y, z)):
+        raise InputError(
+            f"{name} is {x:g} {y:g} {z:g}. Give metres, within {_FARTHEST_M:g} of the origin."
         )
     return x, y, z

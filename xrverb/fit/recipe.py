@@ -1,6 +1,7 @@
 """Recipes: TOML files that name a method of fitting and give its settings."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from os import PathLike
@@ -15,7 +16,9 @@ from xrverb.files.places import existing_file, shipped
 from xrverb.files.suggest import unknown
 from xrverb.files.toml import read_toml, validated
 from xrverb.fit.placement import Placement
+from xrverb.fit.places.place import Place
 from xrverb.fit.trainer import Trainer
+from xrverb.rooms.fitted.reverb import Position
 from xrverb.rooms.room import Room
 
 _MOST_STEPS = 100_000
@@ -48,8 +51,17 @@ class Recipe(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63)]
 
     @abstractmethod
-    def fit(self, recording: Recording, placement: Placement | None, trainer: Trainer) -> Room:
+    def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
         """The same arguments and seed give the same room."""
+
+    def fit_places(
+        self, places: Sequence[Place], size_m: Position | None, trainer: Trainer
+    ) -> Room:
+        """One room from recordings of one format, each in the room's axes."""
+        raise InputError(
+            f"The {self.method} recipe fits one recording. For a table of places, use the recipe "
+            "default or analytic."
+        )
 
 
 def recipe_file(name: str | PathLike[str]) -> Path:

@@ -1,20 +1,40 @@
 """The recipes `analytic` and `default`: one design, without and with gradient descent."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from xrverb.acoustics.recordings.recording import Recording
+from xrverb.ambisonics.conventions import HIGHEST_PLAYED_ORDER
+from xrverb.ambisonics.harmonics import channel_count
 from xrverb.dsp.units import OCTAVES_HZ
+from xrverb.errors import InputError
 from xrverb.fit.analytic.design import Design, design_network
-from xrverb.fit.calibration import calibrated
-from xrverb.fit.placement import Placement
+from xrverb.fit.placement import Box, Placement
+from xrverb.fit.places.assembly import assembled, timed_to_direct
+from xrverb.fit.places.findings import left_out_finding, walls_finding
+from xrverb.fit.places.locating import located, warn_without_direct_sound
+from xrverb.fit.places.place import Place
+from xrverb.fit.places.survey import Survey, surveyed
+from xrverb.fit.places.targets import field_target, place_target
 from xrverb.fit.recipe import LearningRate, Recipe, Steps, Table, Weight
 from xrverb.fit.trainer import Trainer
-from xrverb.rooms.fitted.fdn import FittedFdn
-from xrverb.rooms.fitted.reverb import FittedReverb
+from xrverb.rooms.box.shoebox import wall_losses_db
+from xrverb.rooms.fitted.fdn import MOST
+from xrverb.rooms.fitted.reverb import Position
 from xrverb.rooms.fitted.scattering import Scattering
+from xrverb.rooms.fitted.survey import SurveyedReverb
+from xrverb.rooms.plan import MOST_LOCAL_FIELDS
 from xrverb.rooms.room import Room
+
+_FIELD_SHARE = 0.3
+"""Of a recipe's steps. The field's target is smooth, and is soon reached."""
+_PLACES_SHARE = 2.4
+"""Of a recipe's steps: the most that all the places' own networks take together."""
+_LEAST_LEFT_OUT = 3
 
 
 class AnalyticRecipe(Recipe):
@@ -23,42 +43,89 @@ class AnalyticRecipe(Recipe):
     lines: Annotated[int, Field(ge=10, le=128)]
     reflections: Annotated[int, Field(ge=1, le=512)]
 
-    def fit(self, recording: Recording, placement: Placement | None, trainer: Trainer) -> Room:
-        design = design_network(recording, self.lines, self.reflections, self.seed)
-        with trainer.finishing():
-            network = design.at_recorded_level(self._refined(design, trainer))
-            return self._room(network, recording, placement, trainer)
+    def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
+        place, assumed = located(recording, placement)
+        trainer.findings += [assumed] if assumed else []
+        return self.fit_places([place], placement.size_m, trainer)
 
-    def _room(
-        self,
-        network: FittedFdn,
-        recording: Recording,
-        placement: Placement | None,
-        trainer: Trainer,
+    def fit_places(
+        self, places: Sequence[Place], size_m: Position | None, trainer: Trainer
     ) -> Room:
-        if placement is None:
-            return Room(model="fdn", reverb=calibrated(network, recording))
-        reverb = calibrated(network, recording, **placement._asdict())
-        absorption = 1 - 10 ** (-placement.wall_losses_db(reverb.decay_times_s, OCTAVES_HZ) / 10)
-        scattering = self._scattering(recording, reverb, placement, trainer)
-        return Room(placement.size_m, absorption.tolist(), reverb=reverb, scattering=scattering)
+        places = [replace(place, recording=_fitted_channels(place.recording)) for place in places]
+        for place in places:
+            warn_without_direct_sound(place)
+        survey = surveyed(places, size_m)
+        trainer.findings.append(walls_finding(survey))
+        chosen = _far_apart(places, min(len(places), MOST_LOCAL_FIELDS))
+        designs = [
+            design_network(
+                place_target(survey, k), self.lines, self.reflections, (self.seed, 1 + k)
+            )
+            for k in chosen
+        ]
+        with trainer.finishing():
+            share = min(1.0, _PLACES_SHARE / len(chosen))
+            local = {
+                k: self._refined(design, share, trainer, "" if k == 0 else f"place {k + 1}")
+                for k, design in zip(chosen, designs, strict=True)
+            }
+            reverb = assembled(survey, self._field(survey, trainer, "field"), local, size_m)
+            if len(places) >= _LEAST_LEFT_OUT and not trainer.interrupted:
+                others = surveyed(places[:-1], size_m)
+                field = timed_to_direct(self._field(others, trainer, "left out").network)
+                trainer.findings.append(left_out_finding(others, field, places[-1]))
+            if size_m is None:
+                return Room(model="fdn", reverb=reverb)
+            absorption = 1 - 10 ** (-wall_losses_db(size_m, reverb.decay_times_s, OCTAVES_HZ) / 10)
+            box = Box(size_m, reverb.source_position, reverb.mic_position)
+            scattering = self._scattering(places[0].recording, reverb, box, trainer)
+            return Room(size_m, absorption.tolist(), reverb=reverb, scattering=scattering)
+
+    def _field(self, survey: Survey, trainer: Trainer, stage: str) -> Design:
+        design = design_network(field_target(survey, self.seed), self.lines, 0, (self.seed, 0))
+        return self._refined(design, _FIELD_SHARE, trainer, stage)
 
     def _scattering(
-        self, recording: Recording, reverb: FittedReverb, placement: Placement, trainer: Trainer
+        self, recording: Recording, reverb: SurveyedReverb, box: Box, trainer: Trainer
     ) -> Scattering | None:
         return None
 
-    def _refined(self, design: Design, trainer: Trainer) -> FittedFdn:
-        return design.network
+    def _refined(self, design: Design, share: float, trainer: Trainer, stage: str) -> Design:
+        """After `share` of the recipe's steps."""
+        return design
+
+
+def _fitted_channels(recording: Recording) -> Recording:
+    kept = channel_count(HIGHEST_PLAYED_ORDER) if recording.ambisonic else None
+    if len(samples := recording.samples[:kept]) > MOST["outputs"]:
+        raise InputError(
+            f"{recording.name} has {len(samples)} channels of unknown direction; the limit is "
+            f"{MOST['outputs']}. Keep fewer, or give their positions with --array."
+        )
+    return replace(recording, samples=samples)
+
+
+def _far_apart(places: Sequence[Place], count: int) -> list[int]:
+    """The first place, and then each that is farthest from those before it."""
+    ends = np.array([[*place.source, *place.mic] for place in places])
+    chosen = [0]
+    while len(chosen) < count:
+        gaps_m = np.linalg.norm(ends[:, None] - ends[chosen], axis=-1).min(1)
+        gaps_m[chosen] = -1
+        chosen.append(int(gaps_m.argmax()))
+    return sorted(chosen)
 
 
 class LossWeights(Table):
     measures: Weight
     decay: Weight
+    spectrum: Weight
+    direct: Weight
     relief: Weight
     density: Weight
     ringing: Weight
     covariance: Weight
+    directions: Weight
 
 
 class DefaultRecipe(AnalyticRecipe):
@@ -68,7 +135,7 @@ class DefaultRecipe(AnalyticRecipe):
     learning_rate: LearningRate
     loss: LossWeights
 
-    def _refined(self, design: Design, trainer: Trainer) -> FittedFdn:
+    def _refined(self, design: Design, share: float, trainer: Trainer, stage: str) -> Design:
         from xrverb.fit.losses.room import RoomLoss
         from xrverb.fit.networks.room import RoomNetwork
 
@@ -76,18 +143,17 @@ class DefaultRecipe(AnalyticRecipe):
         loss = RoomLoss(design, self.loss.model_dump(), trainer.compiled)
         trainer.place(network)
         trainer.place(loss)
-        trainer.train(
-            network,
-            lambda: loss(network.corners(loss.shapes)),
-            self.steps,
-            self.learning_rate,
-            anneal=True,
-        )
+
+        def terms() -> dict:
+            found = loss(network.corners(loss.shapes))
+            return {stage: sum(found.values())} if stage else found
+
+        trainer.train(network, terms, round(share * self.steps), self.learning_rate, anneal=True)
         return network.fitted()
 
     def _scattering(
-        self, recording: Recording, reverb: FittedReverb, placement: Placement, trainer: Trainer
+        self, recording: Recording, reverb: SurveyedReverb, box: Box, trainer: Trainer
     ) -> Scattering:
         from xrverb.fit.geometry import fitted_walls
 
-        return fitted_walls(recording, reverb, placement, trainer, self.steps)
+        return fitted_walls(recording, reverb, box, trainer, self.steps)

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from xrverb.acoustics.measures.compare import compare
-from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.acoustics.reports.report import write_report
 from xrverb.acoustics.reports.verdict import verdict
 from xrverb.files.atomic import check_report, refuse_overwrite
 from xrverb.files.places import existing_file
-from xrverb.fit.api import fitted_room, trainer_for
-from xrverb.fit.placement import Placement
-from xrverb.fit.preparation.prepare import prepared
+from xrverb.fit.api import FitInput, fitted_room, read_input, trainer_for
+from xrverb.fit.placement import UNPLACED, Placement
 from xrverb.fit.recipe import load_recipe, recipe_file
 from xrverb.fit.trainer import Advance
 from xrverb.jobs.job import Done
-from xrverb.jobs.modelling import modelled_recording
+from xrverb.jobs.modelling import heard_recording
+from xrverb.rooms.fitted.survey import SurveyedReverb
 from xrverb.rooms.room import Room
 
 
@@ -31,7 +32,7 @@ def fit_file(
     array: str | None = None,
     recipe: str = "default",
     steps: int | None = None,
-    placement: Placement | None = None,
+    placement: Placement = UNPLACED,
     device: str = "cpu",
     report: Path | None = None,
     advance: Advance | None = None,
@@ -39,8 +40,7 @@ def fit_file(
 ) -> Done:
     """`report` is a page, or a folder for one named after `target`. `notes` are shown on it."""
     method = load_recipe(recipe, steps)
-    source = existing_file(source)
-    inputs = [source, recipe_file(recipe)]
+    inputs = [existing_file(source), recipe_file(recipe)]
     if array and Path(array).is_file():
         inputs.append(Path(array))
     refuse_overwrite(target, inputs)
@@ -49,25 +49,42 @@ def fit_file(
         check_report(report, [*inputs, target])
     trainer = trainer_for(method, device)
     trainer.advance = advance
-    recording = prepared(read_recording(source, array, to_fit=True), trainer.findings)
-    room = fitted_room(method, recording, placement, trainer)
+    given = read_input(source, array, placement, trainer.findings)
+    inputs += given.files[1:]
+    room = fitted_room(method, given, placement, trainer)
     room.save(target)
     written = f"{target} ({target.stat().st_size / 1000:.0f} kB)"
     if trainer.interrupted:
         raise Stopped(f"Stopped. Wrote the best fit so far to {written}.")
 
-    reference, model = _side_by_side(recording, room, target.name)
+    reference, model = _side_by_side(given.recording, heard_recording(room, target.name))
     comparison = compare(reference, model)
-    lines = [f"Wrote {written}.", verdict(comparison).text, *trainer.findings]
+    findings = [*_other_places(given, room), *trainer.findings]
+    lines = [f"Wrote {written}.", verdict(comparison).text, *findings]
     if report:
-        write_report(report, reference, model, comparison, trainer.losses, notes)
+        from xrverb.jobs.room_report import room_sections
+
+        more = room_sections(room, reference, given.places, findings)
+        write_report(report, reference, model, comparison, trainer.losses, notes, more=more)
         lines.append(f"Wrote {report}.")
     return Done("\n".join(lines), inputs, [report] if report else [])
 
 
-def _side_by_side(recording: Recording, room: Room, name: str) -> tuple[Recording, Recording]:
+def _side_by_side(recording: Recording, model: Recording) -> tuple[Recording, Recording]:
     """The recording and its model, in the channels and at the rate that were fitted."""
-    model = modelled_recording(room, name)
     if len(model.samples) == 1:
         recording = replace(recording, samples=recording.samples[:1], ambisonic=False)
     return recording.at_rate(model.rate), model
+
+
+def _other_places(given: FitInput, room: Room) -> list[str]:
+    """The verdict is on the first row. This is its figure at the others that have a network."""
+    if not isinstance(room.reverb, SurveyedReverb) or len(room.reverb.places) < 2:
+        return []
+    shares = []
+    for index, own in enumerate(room.reverb.places[1:], 1):
+        ends = own.source, own.mic
+        real = next(x.recording for x in given.places if np.array_equal([x.source, x.mic], ends))
+        within = compare(*_side_by_side(real, heard_recording(room, "", index))).within_jnd
+        shares.append(f"{within:.0%} at {real.name}")
+    return [f"That is at {given.recording.name}. Within one JND elsewhere: {', '.join(shares)}."]

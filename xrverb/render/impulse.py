@@ -11,6 +11,7 @@ from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning
 from xrverb.files.suggest import unknown
 from xrverb.rooms.fitted.reverb import FittedReverb
+from xrverb.rooms.fitted.survey import SurveyedReverb
 from xrverb.rooms.room import Room
 from xrverb.scene.model import Listener, Scene, Source
 from xrverb.scene.path import pose_at
@@ -37,6 +38,8 @@ def measured_scene(room: Room) -> Scene:
     if reverb is None:
         raise InputError("it does not say where it was measured. Put it in a scene, and use that.")
     scene = Scene(room=room)
+    if isinstance(reverb, SurveyedReverb):
+        return replace(scene, sources=[Source(position=reverb.source_position)])
     beside = scene.listener_keyframes[0, 1:4] + reverb.distance_m * _direct_direction(reverb)
     return replace(scene, sources=[Source(position=reverb.source_position or beside)])
 

@@ -1,5 +1,6 @@
 """From a Room to the arrays that the renderer plays at one sample rate."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +11,9 @@ from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, Array
 from xrverb.rooms.box import shoebox
 from xrverb.rooms.box.diffuse import diffuse_fdn
 from xrverb.rooms.box.wall_filters import wall_sos
+from xrverb.rooms.fitted.images import PLAYED_IMAGES
+from xrverb.rooms.fitted.reverb import FittedReverb
+from xrverb.rooms.fitted.survey import SurveyedReverb
 from xrverb.rooms.plan import RoomPlan, Walls
 from xrverb.rooms.room import Room, surface_absorption
 
@@ -18,12 +22,14 @@ def design_room(room: Room | None, sample_rate: int, order: int, air_absorption:
     """`order` is the Ambisonic order of the renderer's bus."""
     if room is None:
         return RoomPlan()
+    if isinstance(room.reverb, SurveyedReverb) and room.model != "sdn":
+        return _surveyed(room, room.reverb, sample_rate, order)
     size_m = None if room.size is None else np.array(room.size)
     walls = None if room.size is None or room.model == "fdn" else material_walls(room, sample_rate)
     if walls is not None and room.model == "sdn":
         tail_s = shoebox.sdn_decay_s(walls.size_m, _loss_db(walls, sample_rate), air_absorption)
         return RoomPlan(walls, recursive=True, tail_s=tail_s, size_m=size_m)
-    if room.reverb is not None:
+    if isinstance(room.reverb, FittedReverb):
         network = room.reverb.network(sample_rate, order, walls)
         reach_m = room.reverb.reach_m if size_m is None else np.inf
         tail_s = room.reverb.tail_s
@@ -31,6 +37,22 @@ def design_room(room: Room | None, sample_rate: int, order: int, air_absorption:
     tail_s = float(room.decay_times_s(air_absorption).max())
     tail = material_tail(room, sample_rate, order, air_absorption)
     return RoomPlan(walls, network=tail, tail_s=tail_s, size_m=size_m)
+
+
+def _surveyed(room: Room, reverb: SurveyedReverb, rate: int, order: int) -> RoomPlan:
+    """A room that was given another size has the walls of that box in place of its images."""
+    size_m = None if room.size is None else np.array(room.size)
+    plan = RoomPlan(
+        network=reverb.network(rate, order),
+        tail_s=reverb.tail_s,
+        size_m=size_m,
+        reach_m=reverb.reach_m if size_m is None else np.inf,
+        levels=reverb.levels,
+    )
+    if size_m is not None and reverb.size_m is not None and np.any(reverb.size_m != size_m):
+        return replace(plan, walls=None if room.model == "fdn" else material_walls(room, rate))
+    images, local_fields = reverb.images.at_rate(rate), reverb.local_fields(rate, order)
+    return replace(plan, images=images, most_images=PLAYED_IMAGES, local_fields=local_fields)
 
 
 def material_walls(room: Room, rate: int) -> Walls:

@@ -10,6 +10,7 @@ import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.errors import InputError, naming
+from xrverb.files.archive import save_archive
 from xrverb.files.suggest import unknown
 from xrverb.rooms.box.materials import Surface, absorption, checked_surface
 from xrverb.rooms.box.shoebox import eyring_times_s
@@ -18,6 +19,7 @@ from xrverb.rooms.plan import SURFACES
 if TYPE_CHECKING:
     from xrverb.rooms.fitted.reverb import FittedReverb
     from xrverb.rooms.fitted.scattering import Scattering
+    from xrverb.rooms.fitted.survey import SurveyedReverb
 
 MODELS = ("hybrid", "sdn", "fdn")
 SIDE_RANGE_M = (0.1, 1000.0)
@@ -40,7 +42,7 @@ class Room:
     left: Surface | None = None
     right: Surface | None = None
     model: str = "hybrid"
-    reverb: "FittedReverb | None" = dataclasses.field(default=None, repr=False)
+    reverb: "FittedReverb | SurveyedReverb | None" = dataclasses.field(default=None, repr=False)
     """Internal: a fitted tail, which stands in for the one that the materials would give."""
     scattering: "Scattering | None" = dataclasses.field(default=None, repr=False)
     """Internal: fitted walls, which stand in for the materials' reflections."""
@@ -70,9 +72,9 @@ class Room:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .xrroom file, which `load_room` reads."""
-        from xrverb.rooms.room_file import save_room
+        from xrverb.rooms.room_schema import KIND, file_values  # it imports the filter design
 
-        save_room(self, path)
+        save_archive(path, KIND, *file_values(self))
 
     def decay_times_s(self, air_absorption: bool = True) -> Array:
         """T60 in the eight octaves from 125 Hz: as measured if fitted, else by Eyring's formula."""

@@ -10,6 +10,7 @@ from xrverb.acoustics.measures.bands import (
     split_bands,
     third_octave_centres_hz,
 )
+from xrverb.acoustics.measures.binaural import ear_errors_jnd
 from xrverb.acoustics.measures.decay import (
     LEAD_S,
     decay_range,
@@ -39,6 +40,7 @@ JND = {
     "level_db": 1.0,
 }
 _RELATIVE = ("t30_s", "t20_s", "edt_s")
+_WILD_JND = 10.0
 MISSING_JND = 99.0  # the error of a measure that the recording has and the model lacks
 
 
@@ -56,11 +58,19 @@ class Comparison:
     early_covariance_error: float | None = None  # first order; Frobenius norm, relative
     late_covariance_error: float | None = None
     diffuseness_error: float | None = None
+    spatial_within_jnd: float | None = None  # of lateral fraction and interaural correlation
+    spatial_mean_jnd: float | None = None
 
     @property
     def within_jnd(self) -> float:
         """The share of band measures that are within one just-noticeable difference."""
         return float(np.mean(np.abs(list(self.errors_jnd.values())) <= 1))
+
+    @property
+    def mean_jnd(self) -> float:
+        """The mean error of decay and clarity. A wild one counts as _WILD_JND."""
+        errors = [x for (_, name, _), x in self.errors_jnd.items() if name != "level_db"]
+        return float(np.minimum(np.abs(errors or [np.nan]), _WILD_JND).mean())
 
     @property
     def worst_jnd(self) -> float:
@@ -166,19 +176,20 @@ def _texture_errors(real: Array, made: Array, rate: int) -> tuple[float, float]:
     return float(np.abs(density_gap).mean()), ringing(made, rate, end) - ringing(real, rate, end)
 
 
-def _spatial_errors(
-    real: Array, made: Array, recording: Recording
-) -> tuple[float, float, float, float]:
+def _spatial_errors(real: Array, made: Array, recording: Recording) -> tuple[float, ...]:
     parts = (
         spatial.spatial_parts(x, recording.rate, recording.spatial_band_hz) for x in (real, made)
     )
     direct, early, late = zip(*parts, strict=True)
     wanted_early, got_early, wanted_late, got_late = map(spatial.covariance, early + late)
+    ears_jnd = np.abs(ear_errors_jnd(real, made, recording.rate))
     return (
         spatial.angle_deg(*map(spatial.intensity_direction, direct)),
         _relative_error(wanted_early, got_early),
         _relative_error(wanted_late, got_late),
         abs(spatial.diffuseness(got_late) - spatial.diffuseness(wanted_late)),
+        float(np.mean(ears_jnd <= 1)),
+        float(ears_jnd.mean()),
     )
 
 

@@ -1,6 +1,6 @@
 """The pages of `--report`: one response, or a model beside its recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,10 +22,12 @@ def write_report(
     losses: Mapping[str, Sequence[float]] | None = None,
     notes: Sequence[str] = (),
     subject: str = "fit",
+    more: Callable[[Page], None] | None = None,
 ) -> None:
     """Write one HTML page that sets a model beside its recording.
 
     `losses` has a curve for each term, with a value for each step; `notes` are shown as warnings.
+    `more` adds its own sections after the players.
     """
     labels = ["Recording", "Model"] if subject == "fit" else ["Reference", "Response"]
     page = Page(recording.name, f"{labels[0]}: {recording.description} · {labels[1]}: {model.name}")
@@ -35,6 +37,8 @@ def write_report(
     cells = tables.figure_cells(comparison).items()
     page.tiles((figure.measure.label, cell, figure.aim) for figure, cell in cells)
     _players(page, [recording, model], labels)
+    if more:
+        more(page)
     page.section(
         "Errors by octave",
         f"{labels[1]} less {labels[0].lower()}, in just-noticeable differences (ISO 3382-1): "

@@ -72,6 +72,9 @@ FIGURES = {
     "early_covariance_error": Figure(Measure("Early covariance error", "", 2), 0.2, 0.5),
     "late_covariance_error": Figure(Measure("Late covariance error", "", 2), 0.2, 0.5),
     "diffuseness_error": Figure(Measure("Diffuseness error", "", 2), 0.1, 0.25),
+    "spatial_within_jnd": Figure(
+        Measure("Lateral fraction and IACC in a JND", "%", 0, 100), 0.8, 0.5
+    ),
 }
 _JND_ERROR = Figure(Measure("Error", "JND", 1), 1.0, 2.0)
 

@@ -1,20 +1,20 @@
-"""Splits the start of a response into direct sound, reflections and scattered sound, as taps."""
+"""Splits what follows a response's direct sound into echoes and scattered sound, as taps."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from xrverb.acoustics.measures.bands import band_pass
 from xrverb.acoustics.measures.decay import LEAD_S, moving_mean
 from xrverb.acoustics.measures.iso3382 import DIRECT_S
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.dsp.units import Array
 from xrverb.fit.analytic.spread import spread
+from xrverb.fit.target import Target
 
 _PULSE_S = 0.0004
 """Half the width of a reflection."""
-_SURROUNDINGS_S = 0.008
+_SURROUNDINGS_S, _SAME_ECHO_S = 0.008, 0.001
 _LATEST_ECHO_S, _DISTINCT_SHARE = 1.5, 0.9
 """After the early time, a peak is kept if it stands 12 dB above its surroundings."""
 _SPAN_ENDS = (0.12, 0.28, 0.56, 1.0)
@@ -36,25 +36,28 @@ class TapGroup:
 
 
 def early_taps(
-    recording: Recording, early_s: float, frames: int, reflections: int, rng: np.random.Generator
+    target: Target, early_s: float, frames: int, reflections: int, rng: np.random.Generator
 ) -> list[TapGroup]:
-    """The direct sound, the reflections, then spans of what is left until `early_s`.
+    """The echoes that are no image source, then spans of what is left until `early_s`.
 
     The onset is at LEAD_S. Only the first `frames` stand clear of the noise.
     """
+    recording = target.recording
     rate, ambisonic = recording.rate, recording.ambisonic
     start, end = int(np.ceil((LEAD_S + DIRECT_S) * rate)) + 1, int(early_s * rate)
     samples = recording.samples[:, : max(end, min(frames, int(_LATEST_ECHO_S * rate)))]
-    direct = samples[:, :start]
-    direct_gains = _pulse_gains(band_pass(direct, rate, *recording.spatial_band_hz), ambisonic)
-    groups = [TapGroup(np.array([int(LEAD_S * rate)]), _unit(direct_gains[None]), direct[0])]
 
     power = (samples[: 4 if ambisonic else None] ** 2).sum(0)
     peaks, share = _reflections(power, rate, start, end, reflections)
-    half = round(_PULSE_S * rate)
-    pulses = samples * np.sqrt(share)
-    gains = np.array([_pulse_gains(pulses[:, n - half : n + half + 1], ambisonic) for n in peaks])
-    groups.append(TapGroup(peaks, _unit(gains.reshape(-1, len(samples))), pulses[0]))
+    half, pulses = round(_PULSE_S * rate), samples * np.sqrt(share)
+    # A fixed tap beside a moving image would be heard as a sweeping comb.
+    moving = (np.abs(peaks[:, None] - target.image_frames) < _SAME_ECHO_S * rate).any(1)
+    for frame in peaks[moving]:
+        pulses[:, frame - half : frame + half + 1] = 0
+    peaks, groups = peaks[~moving], []
+    if len(peaks):
+        gains = [pulse_gains(pulses[:, n - half : n + half + 1], ambisonic) for n in peaks]
+        groups.append(TapGroup(peaks, _unit(np.array(gains)), pulses[0]))
 
     scattered = samples * np.sqrt(1 - share)
     edges = [start, *(int(fraction * end) for fraction in _SPAN_ENDS)]
@@ -85,7 +88,7 @@ def _reflections(power: Array, rate: int, start: int, end: int, count: int) -> t
     return frames, share
 
 
-def _pulse_gains(pulse: Array, ambisonic: bool) -> Array:
+def pulse_gains(pulse: Array, ambisonic: bool) -> Array:
     """The gains (channels,) of one arrival in (channels, frames), with the sign of its peak."""
     products = pulse @ pulse[0]
     if ambisonic:  # the part that is in step with W, which is what points at the arrival

@@ -9,30 +9,48 @@ from xrverb.dsp.design.equalizer import Equalizers
 from xrverb.dsp.filters.fdn import fdn_response
 from xrverb.dsp.units import Array
 from xrverb.fit.band_decays import BandDecays, widening_cells
+from xrverb.fit.target import Target, colour_smoothing
 from xrverb.rooms.fitted.fdn import FittedFdn
 from xrverb.rooms.fitted.reverb import THIRDS_HZ, feed_equalizers
+from xrverb.rooms.fitted.specular import highpass_sos
 
 _RENDERS, _UPDATES = 4, 12
+_LEAST_RESIDUAL = 0.05
 _FURTHEST_DB = 15.0
 """From the first guess. A feed that the others hide would otherwise drift without limit."""
 
 
-def matched_levels(network: FittedFdn, sounds: list[Array], wanted: BandDecays) -> FittedFdn:
-    """Match the first channel's third octaves. Each feed starts as one of `sounds` (frames,).
+def matched_levels(
+    network: FittedFdn, sounds: list[Array], target: Target, wanted: BandDecays
+) -> tuple[FittedFdn, Equalizers]:
+    """The network and the colour that match the first channel's third octaves.
 
-    The feeds' energies nearly add, which gives cheap updates. Rendering again corrects for their
-    interference, and for what the equalisers could not follow.
+    Each feed starts as one of `sounds` (frames,). The specular sound counts as one more feed, whose
+    equaliser is the colour. The feeds' energies nearly add, which gives cheap updates. Rendering
+    again corrects for their interference, and for what the equalisers could not follow.
     """
-    bank, figures = wanted.bank, _Figures(wanted)
-    frames = wanted.energies.shape[1] * bank.hop
-    gains_db = first_db = _first_gains_db(_feed_responses(network, frames), sounds, wanted)
+    from scipy.signal import sosfilt
+
+    bank, figures, rate = wanted.bank, _Figures(wanted), network.sample_rate
+    frames, bands = wanted.energies.shape[1] * bank.hop, len(wanted.energies)
+    specular = np.pad(target.specular[0], (0, frames))[None, :frames]
+    flat = np.vstack([specular, sosfilt(highpass_sos(rate), _feed_responses(network, frames))])
+    flat += 1e-100  # keeps the filters out of denormal numbers
+    gains_db = _first_gains_db(flat, sounds, target.colour_db[:bands], wanted)
+    furthest_db = np.append(target.colour_doubt_db, np.full(len(sounds), _FURTHEST_DB))[:, None]
+    first_db = gains_db
     for _ in range(_RENDERS):
-        responses = _feed_responses(_with_gains(network, gains_db), frames)
+        filters = feed_equalizers(_padded(gains_db), rate).sos()
+        responses = np.stack([sosfilt(*pair) for pair in zip(filters, flat, strict=True)])
         parts = figures.of(np.stack([bank.energies(part) for part in responses]).astype(float))
         parts *= figures.of(bank.energies(responses.sum(0))) / (parts.sum(0) + 1e-300)
-        gains_db = gains_db + figures.change_db(parts, gains_db - first_db)
-        gains_db = np.clip(gains_db, first_db - _FURTHEST_DB, first_db + _FURTHEST_DB)
-    return _with_gains(network, gains_db)
+        gains_db = gains_db + figures.change_db(parts, gains_db - first_db, furthest_db)
+
+    colour = feed_equalizers(_padded(gains_db[:1]), rate)
+    # In a band that was not recorded, the room has its neighbours' level beside the direct sound.
+    recorded, steps = np.flatnonzero(target.recorded[:bands]), np.arange(len(THIRDS_HZ))
+    feeds_db = [np.interp(steps, recorded, x[recorded]) for x in gains_db[1:] - gains_db[0]]
+    return replace(network, feed_filters=feed_equalizers(np.array(feeds_db), rate)), colour
 
 
 class _Figures:
@@ -40,6 +58,7 @@ class _Figures:
 
     def __init__(self, wanted: BandDecays) -> None:
         bank, cells = wanted.bank, wanted.energies.shape[1]
+        self.smoothing = colour_smoothing(len(wanted.energies))
         self.usable, self.starts = wanted.usable, widening_cells(4, cells, 1.35)[:-1]
         self.wanted = np.hstack([self._spans(wanted.energies), wanted.curves[:, self.starts]])
         noise = self._spans(wanted.noise[:, None])
@@ -56,7 +75,7 @@ class _Figures:
         spans = self._spans(energies)
         return np.concatenate([spans, schroeder_integral(spans)], -1)
 
-    def change_db(self, parts: Array, drift_db: Array) -> Array:
+    def change_db(self, parts: Array, drift_db: Array, furthest_db: Array) -> Array:
         """Each feed takes the mean error of the figures, weighted by its own share of them."""
         change_db = np.zeros_like(drift_db)
         for _ in range(_UPDATES):
@@ -66,11 +85,16 @@ class _Figures:
             miss_db = np.clip(decibels(self.wanted / total), -10, 10)
             pull_db = 0.03 * (drift_db + change_db)
             change_db += ((shares * miss_db).sum(-1) - pull_db) / (shares.sum(-1) + 0.1)
+            moved_db = np.clip(drift_db + change_db, -furthest_db, furthest_db)
+            moved_db[0] = self.smoothing @ moved_db[0]
+            change_db = moved_db - drift_db
         return change_db
 
 
-def _first_gains_db(responses: Array, sounds: list[Array], wanted: BandDecays) -> Array:
-    """Gains (feeds, bands) that give each flat feed the spectrum of the sound it stands for."""
+def _first_gains_db(
+    responses: Array, sounds: list[Array], colour_db: Array, wanted: BandDecays
+) -> Array:
+    """The colour, then gains that give each flat feed the spectrum of the sound it stands for."""
     bank, totals = wanted.bank, wanted.curves[:, 0]
     ringing = 250 * bank.hop
     aims, got = (
@@ -78,14 +102,15 @@ def _first_gains_db(responses: Array, sounds: list[Array], wanted: BandDecays) -
         for parts in (sounds, responses)
     )
     # Cutting the response into parts spills energy into bands that have none.
-    aims = np.maximum(aims * totals / (aims.sum(0) + 1e-300), 1e-7 * totals)
-    return decibels(aims / np.maximum(got, 0.01 * got[0]))
+    left = np.maximum(totals - got[0] * 10 ** (colour_db / 10), _LEAST_RESIDUAL * totals)
+    aims = np.maximum(aims * left / (aims.sum(0) + 1e-300), 1e-7 * totals)
+    flat = bank.energies(np.eye(1, ringing)[0]).sum(1)
+    return np.vstack([colour_db, decibels(aims / np.maximum(got[1:], 0.01 * flat))])
 
 
-def _with_gains(network: FittedFdn, gains_db: Array) -> FittedFdn:
-    """`gains_db` is (feeds, bands) for the lowest bands of THIRDS_HZ."""
-    gains_db = np.pad(gains_db, ((0, 0), (0, len(THIRDS_HZ) - gains_db.shape[1])), "edge")
-    return replace(network, feed_filters=feed_equalizers(gains_db, network.sample_rate))
+def _padded(gains_db: Array) -> Array:
+    """For all of THIRDS_HZ, from (feeds, the lowest bands)."""
+    return np.pad(gains_db, ((0, 0), (0, len(THIRDS_HZ) - gains_db.shape[1])), "edge")
 
 
 def _feed_responses(network: FittedFdn, frames: int) -> Array:

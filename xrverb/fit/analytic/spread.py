@@ -31,5 +31,14 @@ def spread(
     return gains * np.sqrt(np.diag(wanted) / ((gains**2).sum(0) + 1e-300))
 
 
+def with_covariance(gains: Array, got: Array, wanted: Array, recording: Recording) -> Array:
+    """Corrects gains (channels, signals) that gave the sound `got`, all but the first channel."""
+    factors = []
+    for sound in (got, wanted):
+        band = band_pass(sound, recording.rate, *recording.spatial_band_hz)
+        factors.append(_factor(band @ band.T / (band[0] @ band[0]) + 1e-12 * np.eye(len(band))))
+    return factors[1] @ np.linalg.solve(factors[0], gains)
+
+
 def _factor(covariance: Array) -> Array:
     return np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-300))

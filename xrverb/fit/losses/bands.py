@@ -1,8 +1,9 @@
 """Losses on a response's energy by band and time, where the recording stands above its noise.
 
-Each takes the recording, and later a response, as (channels, frames) with the onset at LEAD_S.
+Each takes the recording's decays, and later a response (channels, frames) with the onset at LEAD_S.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -55,16 +56,16 @@ def _weighted_mean(errors: Tensor, weights: Tensor) -> Tensor:
 
 
 class _BandLoss(nn.Module):
-    """Compares as many channels as `recording` has, over their first `frames`."""
+    """Compares as many channels as there are `decays`, over their first `frames`."""
 
     usable: Tensor
     wanted: Tensor
     weights: Tensor
 
-    def __init__(self, recording: Array, bank: FilterBank, frames: int, compiled: bool) -> None:
+    def __init__(self, decays: Sequence[BandDecays], frames: int, compiled: bool) -> None:
         super().__init__()
-        self.bank, self.compiled = bank, compiled
-        self.decays = [BandDecays.measure(x, bank).first(frames // bank.hop) for x in recording]
+        self.bank, self.compiled = decays[0].bank, compiled
+        self.decays = [channel.first(frames // self.bank.hop) for channel in decays]
         keep_floats(self, usable=self._recorded("usable"))
 
     def _recorded(self, name: str) -> Array:
@@ -84,8 +85,8 @@ class _BandLoss(nn.Module):
 class BandDecayLoss(_BandLoss):
     """The error in dB of each band's energy decay curve, which holds its level too."""
 
-    def __init__(self, recording: Array, bank: FilterBank, frames: int, compiled: bool) -> None:
-        super().__init__(recording, bank, frames, compiled)
+    def __init__(self, decays: Sequence[BandDecays], frames: int, compiled: bool) -> None:
+        super().__init__(decays, frames, compiled)
         trusted = self._recorded("trusted")
         # Each band counts alike, and its early part, which sets level and clarity, counts more.
         weights = trusted / np.sqrt(10 + np.arange(trusted.shape[-1]))
@@ -102,16 +103,16 @@ class BandReliefLoss(_BandLoss):
     spans: Tensor
     noise: Tensor
 
-    def __init__(self, recording: Array, bank: FilterBank, frames: int, compiled: bool) -> None:
-        super().__init__(recording, bank, frames, compiled)
-        edges = widening_cells(4, frames // bank.hop, 1.3)
+    def __init__(self, decays: Sequence[BandDecays], frames: int, compiled: bool) -> None:
+        super().__init__(decays, frames, compiled)
+        edges = widening_cells(4, frames // self.bank.hop, 1.3)
         spans = np.repeat(np.eye(len(edges) - 1), np.diff(edges), axis=0)
         usable = self._recorded("usable")
         widths = usable @ spans
         keep_floats(self, spans=spans, noise=self._recorded("noise")[..., None] * widths)
         wanted = (self._recorded("energies") * usable) @ spans
         heard = wanted / (wanted + 1e-6 * wanted.max(-1, keepdims=True))
-        self._aim(_decibels(torch.tensor(wanted)), heard * bank.certainty(widths))
+        self._aim(_decibels(torch.tensor(wanted)), heard * self.bank.certainty(widths))
 
     def _figures(self, energies: Tensor) -> Tensor:
         return _decibels(energies @ self.spans + self.noise)
@@ -120,8 +121,8 @@ class BandReliefLoss(_BandLoss):
 class RoomMeasureLoss(_BandLoss):
     """The error of each band's ISO 3382 measures, in just-noticeable differences."""
 
-    def __init__(self, recording: Array, bank: FilterBank, frames: int, compiled: bool) -> None:
-        super().__init__(recording, bank, frames, compiled)
+    def __init__(self, decays: Sequence[BandDecays], frames: int, compiled: bool) -> None:
+        super().__init__(decays, frames, compiled)
         curves, range_db = self._recorded("curves"), self._recorded("range_db")
         judged = {name: range_db + _SPARE_RANGE_DB >= NEEDED_RANGE_DB[name] for name in JND}
         judged["c80_db"] &= self._recorded("ends") > self._cell(0.1)

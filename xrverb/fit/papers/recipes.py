@@ -12,6 +12,7 @@ from xrverb.dsp.units import LOWEST_RATE_HZ
 from xrverb.errors import InputError, InputWarning
 from xrverb.fit.calibration import calibrated
 from xrverb.fit.placement import Placement
+from xrverb.fit.places.locating import located
 from xrverb.fit.recipe import LearningRate, Recipe, Steps, Table, Weight, load_recipe
 from xrverb.fit.trainer import Trainer
 from xrverb.rooms.fitted.fdn import FittedFdn
@@ -65,12 +66,13 @@ class OneChannelRecipe(PaperRecipe):
 def _room(
     network: FittedFdn,
     recording: Recording,
-    placement: Placement | None,
+    placement: Placement,
+    trainer: Trainer,
     array: MicrophoneArray | None = None,
 ) -> Room:
-    known = placement._asdict() if placement else {}
-    reverb = calibrated(network, recording, 0.0, array, **known)
-    return Room(placement and placement.size_m, model="fdn", reverb=reverb)
+    place, assumed = located(recording, placement)
+    trainer.findings += [assumed] if assumed else []
+    return Room(placement.size_m, model="fdn", reverb=calibrated(network, place, placement, array))
 
 
 def _first_channel(recording: Recording, method: str) -> Recording:
@@ -91,7 +93,7 @@ class FdnRecipe(OneChannelRecipe):
     hrtc: bool
     loss: FdnWeights
 
-    def fit(self, recording: Recording, placement: Placement | None, trainer: Trainer) -> Room:
+    def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
         from xrverb.fit.papers.fdn import FdnFit
 
         recording, tries = _first_channel(recording, self.method), []
@@ -105,7 +107,7 @@ class FdnRecipe(OneChannelRecipe):
         fit = min(tries, key=lambda each: each[0])[1]
         if not self.hrtc:
             self._trim(fit, recording.rate, trainer)
-        return _room(fit.network(), recording, placement)
+        return _room(fit.network(), recording, placement, trainer)
 
 
 class SdnWeights(FdnWeights):
@@ -118,10 +120,10 @@ class SdnRecipe(OneChannelRecipe):
     longest_correction: Annotated[float, Field(ge=0, le=2)]
     loss: SdnWeights
 
-    def fit(self, recording: Recording, placement: Placement | None, trainer: Trainer) -> Room:
+    def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
         from xrverb.fit.papers.sdn import SdnFit
 
-        if placement is None:
+        if placement.box is None:
             raise InputError(
                 f"The {self.method} recipe needs the room's geometry. Add --size, --source and "
                 "--mic, each as X Y Z in metres."
@@ -131,7 +133,7 @@ class SdnRecipe(OneChannelRecipe):
         room = load_recipe("analytic").fit(recording, placement, trainer)
         fit = SdnFit(
             recording,
-            placement,
+            placement.box,
             self.sample_rate,
             self.wall_order,
             self.absorption or None,
@@ -147,7 +149,7 @@ class ArrayRecipe(PaperRecipe):
     lines: Lines
     loss: Literal["SP", "FI", "FD", "4T"]
 
-    def fit(self, recording: Recording, placement: Placement | None, trainer: Trainer) -> Room:
+    def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
         from xrverb.fit.papers.hom import ArrayFit
 
         names = list(_ARRAY_LOSSES[self.loss])
@@ -166,4 +168,4 @@ class ArrayRecipe(PaperRecipe):
                 f"Diffuseness {errors.diffuseness:.2f}, against {errors.recorded_diffuseness:.2f} "
                 f"as recorded. MUSIC direction error {errors.direction_deg:.1f} degrees."
             )
-        return _room(fit.network(), recording, placement, fit.channels.array)
+        return _room(fit.network(), recording, placement, trainer, fit.channels.array)

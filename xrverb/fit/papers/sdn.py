@@ -19,7 +19,8 @@ from xrverb.fit.networks.sdn import Distances, ScatteringDelayNetwork
 from xrverb.fit.networks.walls import FirWalls
 from xrverb.fit.papers import targets
 from xrverb.fit.papers.trim import Trim
-from xrverb.fit.placement import Placement
+from xrverb.fit.placement import Box
+from xrverb.rooms.box.shoebox import wall_losses_db
 from xrverb.rooms.fitted.scattering import Scattering
 from xrverb.rooms.plan import NEAREST_M
 
@@ -33,7 +34,7 @@ class SdnFit(nn.Module):
     def __init__(
         self,
         recording: Recording,
-        placement: Placement,
+        box: Box,
         rate: int,
         wall_order: int,
         absorption: float | None,
@@ -43,17 +44,17 @@ class SdnFit(nn.Module):
         super().__init__()
         samples = targets.resampled(recording.samples[:1], recording.rate, rate)
         time_s = targets.reverberation_time_s(samples, rate)
-        loss_db = float(placement.wall_losses_db(time_s, 1000))
+        loss_db = float(wall_losses_db(box.size_m, time_s, 1000))
         walls = FirWalls(wall_order, absorption or 1 - 10 ** (-loss_db / 10))
         network = ScatteringDelayNetwork(
-            *placement,
+            *box,
             rate,
             walls,
             longest_correction_m,
             compiled=compiled,
             ideal_delays=rate < 32_000,
         )
-        self.placement, way = placement, Distances.of(network.distances_m)
+        self.box, way = box, Distances.of(network.distances_m)
         flight_s = float(way.direct) / SPEED_OF_SOUND_M_S
         first = round(targets.direct_peaks(samples, rate)[0][0] - flight_s * rate)
         self.target, self.norm = targets.cut(samples, first, flight_s + time_s, rate)
@@ -86,9 +87,9 @@ class SdnFit(nn.Module):
     def moved_to(self, rate: int) -> Trim:
         """Change to a network at `rate`, of which only the pressure weights still learn."""
         old = self.network
-        walls = _FixedWalls(self.scattering().walls(self.placement.size_m, rate).wall_sos)
+        walls = _FixedWalls(self.scattering().walls(self.box.size_m, rate).wall_sos)
         self.network = ScatteringDelayNetwork(
-            *self.placement, rate, walls, old.longest_correction_m, compiled=old.compiled
+            *self.box, rate, walls, old.longest_correction_m, compiled=old.compiled
         )
         self.network.load_state_dict(old.state_dict(), strict=False)
         self.network.requires_grad_(False).pressure_weights.requires_grad_()

@@ -32,6 +32,13 @@ def _areas_m2(size_m: ArrayLike) -> Array:
     return np.asarray(size_m).prod() / np.asarray(size_m)[_AXES]
 
 
+def wall_losses_db(size_m: ArrayLike, times_s: ArrayLike, hz: ArrayLike) -> Array:
+    """What equal walls take at each reflection, if with the air they give these decay times."""
+    db_m = 60 / (SPEED_OF_SOUND_M_S * np.maximum(times_s, 0.01))
+    walls_db_m = np.maximum(db_m - air_db_m(hz), 0.3 * db_m)
+    return np.minimum(walls_db_m * mean_free_path_m(size_m), 20)
+
+
 def mean_free_path_m(size_m: ArrayLike) -> float:
     return float(4 * np.asarray(size_m).prod() / _areas_m2(size_m).sum())
 

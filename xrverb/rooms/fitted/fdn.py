@@ -165,7 +165,7 @@ def _checked_sizes(parts: dict) -> dict[str, int]:
     """The length of each named axis, once every array has been found to agree on it."""
     shapes = {name: (axes, parts[name].shape) for name, (axes, _, _) in _ARRAYS.items()}
     for name, axis in _FILTERS.items():
-        _check_filters(name, parts[name], parts["sample_rate"])
+        check_filters(name, parts[name], parts["sample_rate"])
         shapes[name] = (axis,), parts[name].settings_db.shape[:-1]
     sizes: dict[str, int] = {}
     for name, (axes, shape) in shapes.items():
@@ -180,7 +180,7 @@ def _checked_sizes(parts: dict) -> dict[str, int]:
     return sizes
 
 
-def _check_filters(name: str, filters: Equalizers, rate: int) -> None:
+def check_filters(name: str, filters: Equalizers, rate: int) -> None:
     centres_hz, settings_db = filters.layout.centres_hz, filters.settings_db
     if filters.layout.rate != rate:
         raise InvalidRoomError(f"{name} were made for another sample rate")

@@ -1,4 +1,7 @@
-"""A recorded room's reverberation, and how a scene plays it."""
+"""A recorded room as one network, which is the same everywhere, and how a scene plays it.
+
+The papers' recipes make these, and files of version 1 hold them.
+"""
 
 from dataclasses import dataclass, replace
 from typing import get_args
@@ -11,7 +14,7 @@ from xrverb.ambisonics.conventions import channel_counts
 from xrverb.ambisonics.harmonics import harmonics
 from xrverb.ambisonics.radial import highest_true_hz
 from xrverb.dsp.design.equalizer import Equalizers, magnitude_db
-from xrverb.dsp.design.fdn import MOST_FEEDS, Fdn
+from xrverb.dsp.design.fdn import Fdn
 from xrverb.dsp.units import OCTAVES_HZ, SPEED_OF_SOUND_M_S, Array
 from xrverb.rooms.box.shoebox import reflection_points
 from xrverb.rooms.fitted import upmix
@@ -86,11 +89,15 @@ class FittedReverb:
 
     @property
     def reach_m(self) -> float:
-        """A distance that holds any two places in the room, if its size is unknown."""
-        middle_s = float(np.append(0, self.decay_times_s)[MIDDLE_BANDS].mean())
-        # A room of the proportions 6 : 2 : 1 has a diagonal of 2.8 cube roots of its volume.
-        diagonal_m = 2.8 * (_VOLUME_SPREAD * usual_volume_m3(middle_s)) ** (1 / 3)
-        return max(min(diagonal_m, _LONGEST_REACH_M), 2 * self.distance_m)
+        return reach_m(self.decay_times_s, self.distance_m)
+
+    @property
+    def sample_rate(self) -> int:
+        return self.measured.sample_rate
+
+    @property
+    def channels(self) -> int:
+        return len(self.measured.output_gains)
 
     def network(self, sample_rate: int, order: int, walls: Walls | None = None) -> Fdn:
         """The reverberation in AmbiX, of a source as heard from 1 m, timed to its direct sound.
@@ -118,20 +125,11 @@ class FittedReverb:
         )
 
     def _in_ambix(self, room: FittedFdn, order: int) -> FittedFdn:
+        if self.array is None:
+            return upmix.in_ambix(room, self.ambisonic, order)
         gains = np.concatenate([room.tap_gains, room.output_gains.T])
-        if self.ambisonic:
-            ambix = upmix.to_order(gains, order)
-        elif self.array is not None:
-            ambix = gains @ harmonics(self.array.directions, order) / gains.shape[1]
-        else:
-            line_feeds = MOST_FEEDS + room.input_feeds
-            ambix = upmix.enveloping(gains[:, 0], np.append(room.tap_feeds, line_feeds), order)
-        # Channels that were not recorded take the first one's equaliser.
-        rows = np.arange(ambix.shape[1])
-        rows[rows >= (gains.shape[1] if self.ambisonic else 1)] = 0
-        filters = replace(room.output_filters, settings_db=room.output_filters.settings_db[rows])
-        taps, lines = np.split(ambix, [len(room.tap_feeds)])
-        return replace(room, tap_gains=taps, output_gains=lines.T, output_filters=filters)
+        ambix = gains @ harmonics(self.array.directions, order) / gains.shape[1]
+        return upmix.with_gains(room, ambix, ambisonic=False)
 
     def _reflections(self, walls: Walls, rate: int) -> tuple[Array, Array]:
         """The walls' delays (6,) after the direct sound, and their energy by THIRDS_HZ."""
@@ -149,6 +147,14 @@ class FittedReverb:
 def usual_volume_m3(decay_time_s: float) -> float:
     """A rule of thumb through a living room (0.4 s, 80 m3) and a church (2 s, 3500 m3)."""
     return 700 * max(decay_time_s, 0.2) ** 2.35
+
+
+def reach_m(decay_times_s: Array, measured_m: float) -> float:
+    """A distance that holds any two places in a room of unknown size. Times are by OCTAVES_HZ."""
+    middle_s = float(np.append(0, decay_times_s)[MIDDLE_BANDS].mean())
+    # A room of the proportions 6 : 2 : 1 has a diagonal of 2.8 cube roots of its volume.
+    diagonal_m = 2.8 * (_VOLUME_SPREAD * usual_volume_m3(middle_s)) ** (1 / 3)
+    return max(min(diagonal_m, _LONGEST_REACH_M), 2 * measured_m)
 
 
 def feed_equalizers(gains_db: Array, rate: int) -> Equalizers:

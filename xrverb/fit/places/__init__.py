@@ -1,0 +1,1 @@
+"""What recordings say of a room beyond their own places. Start at `survey.py`."""
