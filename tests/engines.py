@@ -4,7 +4,7 @@ A line holds commands, separated by semicolons, that run before one frame. Words
 tabs. The answer is a line that starts with "ok". The commands:
 
     add KIND NAME PARENT KEY=VALUE...    set NAME KEY=VALUE...    get NAME KEY
-    call NAME METHOD    remove NAME    disable NAME    enable NAME
+    call NAME METHOD    gizmo NAME    remove NAME    disable NAME    enable NAME
     hitch SECONDS    time_scale FACTOR    engine_peak    channels    mix FRAMES    run_card
 
 `mix` takes the sound card off the clock until `run_card`, and has it play so many frames, a
@@ -109,7 +109,7 @@ def _godot(folder, bridges):
             f'{{"base": &"Node3D", "class": &"{named[1]}", "icon": "", "is_abstract": false, '
             f'"is_tool": false, "language": &"GDScript", "path": "res://addons/xrverb/{path.name}"}}'
             for path in addon.glob("*.gd")
-            if (named := re.match(r"class_name (\w+)", path.read_text()))
+            if (named := re.search(r"class_name (\w+)", path.read_text()))
         ]
         (project / ".godot").mkdir()
         (project / ".godot/global_script_class_cache.cfg").write_text(f"list=[{','.join(classes)}]")

@@ -3,36 +3,22 @@
 import numpy as np
 import pytest
 import soundfile
-from render_probes import direction, level_db
+from engine_hearing import (
+    FRONT,
+    LEFT,
+    LOOP,
+    NOISE_DB,
+    UP,
+    hear_from,
+    hear_level,
+    hear_silence,
+    turned,
+)
+from render_probes import level_db
 from scipy.spatial.transform import Rotation
 from waiting import wait_until
 
 from xrverb.rooms.room import Room
-
-FRONT, LEFT, UP = np.eye(3)
-NOISE_DB = 20 * np.log10(0.02)
-LOOP = {"clip": "noise", "loop": True}
-
-
-def turned(game, left=0.0, up=0.0, clockwise=0.0):
-    """A quaternion (x, y, z, w), by what each engine's manual says of its Euler angles."""
-    angles = [-left, -up, -clockwise] if game.name == "unity" else [left, up, -clockwise]
-    return Rotation.from_euler("YXZ", angles, degrees=True).as_quat()
-
-
-def hear_from(server, toward):
-    """Within a degree."""
-    server.hear(
-        lambda sound: level_db(sound[:, 0]) > -70 and direction(sound) @ toward > 0.99985, 0.05
-    )
-
-
-def hear_level(server, expected_db):
-    server.hear(lambda sound: abs(level_db(sound[:, 0]) - expected_db) < 0.5)
-
-
-def hear_silence(server):
-    server.hear(lambda sound: np.abs(sound).max() < 1e-5, 0.05)
 
 
 def test_what_is_at_the_cameras_left_front_or_top_is_heard_there(game, server):
@@ -89,7 +75,7 @@ def test_a_wall_occludes_but_the_ends_own_bodies_do_not(game, server, wire):
     assert wait_until(lambda: wire.sent("occlusion", "shot"))[0] == [0.5]
 
 
-def test_the_smallest_room_around_the_listener_is_heard(game, server, wire):
+def test_with_no_opening_the_smallest_room_around_the_listener_is_heard(game, server, wire):
     def last(ending):
         return (wire.sent(ending) or [None])[-1]
 

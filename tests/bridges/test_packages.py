@@ -24,9 +24,10 @@ def guid(path):
     return yaml.safe_load(path.with_name(path.name + ".meta").read_text())["guid"]
 
 
-def unity_scene():
+def unity_scene(sample):
     """Each object of the sample by its file ID, with its class under "class"."""
-    _, *parts = re.split(r"--- !u!\d+ &(\d+)\n", (UNITY / "Samples~/Orbit/Orbit.unity").read_text())
+    path = UNITY / "Samples~" / sample / f"{sample}.unity"
+    _, *parts = re.split(r"--- !u!\d+ &(\d+)\n", path.read_text())
     return {
         int(file_id): {"class": kind, **fields}
         for file_id, text in zip(parts[::2], parts[1::2], strict=True)
@@ -34,8 +35,14 @@ def unity_scene():
     }
 
 
-def load_unity_sample(game, port):
-    scene, scripts = unity_scene(), {guid(path): path.stem for path in UNITY.rglob("*.cs")}
+def load_unity_sample(game, port, sample):
+    def text(value):
+        """A reference to a component is the name of its object."""
+        if isinstance(value, dict) and "fileID" in value:
+            return scene[int(scene[int(value["fileID"])]["m_GameObject"]["fileID"])]["m_Name"]
+        return ",".join(value.values()) if isinstance(value, dict) else value
+
+    scene, scripts = unity_scene(sample), {guid(path): path.stem for path in UNITY.rglob("*.cs")}
     for part in scene.values():
         if part["class"] == "GameObject":
             continue
@@ -53,16 +60,12 @@ def load_unity_sample(game, port):
             game.do("add", scripts[part["m_Script"]["guid"]], name, "", **fields)
 
 
-def text(value):
-    return ",".join(value.values()) if isinstance(value, dict) else value
-
-
-def load_sample(game, port):
+def load_sample(game, port, sample="Orbit"):
     if game.name == "unity":
         with game.one_frame():
-            load_unity_sample(game, port)
+            load_unity_sample(game, port, sample)
     else:
-        game.add("sample", "sample", sample_port=port)
+        game.add({"Orbit": "sample", "Rooms": "rooms_sample"}[sample], "sample", sample_port=port)
 
 
 def test_the_samples_chime_circles_the_listener_in_a_room(game, server, wire):
@@ -70,11 +73,20 @@ def test_the_samples_chime_circles_the_listener_in_a_room(game, server, wire):
     server.hear(lambda sound: level_db(sound[:, 0]) > -50, 0.5)
     assert wire.sent("size")[-1] == [8, 7, 3]
     assert wire.sent("listener/pose")[-1][:3] == pytest.approx([4, 3.5, 1.6])
-    places = np.array(wire.sent("pose"))[:, :3] - [4, 3.5, 1.6]
-    orbit = places[np.linalg.norm(places, axis=1) > 1]
+    orbit = wire.timed_poses("Chime")[:, 1:] - [4, 3.5, 1.6]
     assert np.linalg.norm(orbit, axis=1) == pytest.approx(2.5, abs=1e-3)
     assert np.ptp(orbit[:, :2], axis=0).max() > 0.1
     assert not game.warnings("refused")
+
+
+def test_the_tour_opens_the_door_and_the_drum_is_heard_through_two_openings(game, server, wire):
+    load_sample(game, wire.port, "Rooms")
+    assert wait_until(lambda: wire.sent("/open", "Door"))[0] == [0]
+    wait_until(lambda: wire.sent("/open", "Door")[-1] == [1], 60)
+    server.hear(lambda sound: level_db(sound[:, 0]) > -55, 1)
+    for opening, rooms in ("Door", ["Corridor", "Study"]), ("Arch", ["Corridor", "Hall"]):
+        assert sorted(name.split("-")[0] for name in wire.sent("between", opening)[-1]) == rooms
+    assert not game.warnings("xrverb")
 
 
 def test_by_its_time_tags_the_samples_chime_keeps_a_steady_speed(game, wire):

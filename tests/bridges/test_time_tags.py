@@ -34,7 +34,8 @@ def test_tags_count_real_seconds_through_slow_motion_and_a_long_frame(game, wire
     assert last_from - first_to - 0.1 < last - first < last_to - first_from + 0.1
     tags = [time_tag_s(bundle) for bundle in wire.bundles()]
     assert min(tags) >= 1
-    assert np.all(np.diff(tags) > 0)
+    assert np.all(np.diff(tags) >= 0)
+    assert np.all(np.diff(wire.timed_poses("listener")[:, 0]) > 0)
 
 
 def test_all_bundles_of_a_frame_have_one_tag(game, wire):
@@ -58,7 +59,8 @@ def test_a_body_that_stops_is_seen_to_stop_and_is_then_left_alone(game, wire, na
         return rows[rows[:, 3] == 1, 0]
 
     wait_until(lambda: len(since_the_move()) >= 12)
-    steps_s, tags = np.diff(since_the_move()), [time_tag_s(bundle) for bundle in wire.bundles()]
+    steps_s = np.diff(since_the_move())
+    tags = sorted({time_tag_s(bundle) for bundle in wire.bundles()})
     first = tags.index(since_the_move()[0])
     assert list(since_the_move()[:11]) == tags[first : first + 11]
     assert np.median(steps_s[:10]) < 0.2

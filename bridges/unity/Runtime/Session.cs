@@ -1,32 +1,43 @@
 using System.Collections.Generic;
+using System.Linq;
 using UnityEngine;
 
 namespace Xrverb
 {
     /// <summary>
-    /// Tells the server about the enabled components, one bundle a frame. It outlives a listener,
+    /// Tells the server about the enabled components, once a frame. It outlives a listener,
     /// so that the sound carries on across a change of camera.
     /// </summary>
     static class Session
     {
+        public const double RepeatPeriodS = 1; // Makes good a lost packet.
         const double ShortestFrameS = 0.006;
-        const double RepeatPeriodS = 1; // Makes good a lost packet.
         const int FramesSentAfterStop = 10; // The server extrapolates a motion until it sees it stop.
+        const string ListenerPose = "/xrverb/listener/pose", ListenerRecenter = "/xrverb/listener/recenter";
 
         public static readonly List<XrverbListener> Listeners = new List<XrverbListener>();
         public static readonly List<XrverbSource> Sources = new List<XrverbSource>();
-        public static readonly List<XrverbRoom> Rooms = new List<XrverbRoom>();
+        public static readonly Level Level = new Level();
         public static readonly StreamPump Pump = new StreamPump();
+        public static bool RecenterWanted;
 
-        static XrverbRoom room;
-        static bool ownsRoom; // Until we send a room, the server keeps that of its scene file.
-        static string roomFile;
-        static Vector3 corner;
-        static Quaternion toRoom = Quaternion.identity;
+        static readonly Dictionary<string, int> namesakes = new Dictionary<string, int>();
         static Pose listenerPose;
         static double sentS, repeatedS;
+        static bool recentered;
 
         public static Link Link { get; private set; }
+
+        /// <summary>
+        /// A name that is unique, and holds nothing that OSC would read as a pattern. The next run gives
+        /// the same ones, and so takes over the rooms that a killed game has left on the server.
+        /// </summary>
+        public static string NewName(string name)
+        {
+            string plain = string.Concat(name.Take(40).Select(c => char.IsLetterOrDigit(c) ? c : '_'));
+            namesakes.TryGetValue(plain, out int count);
+            return $"{plain}-{namesakes[plain] = count + 1}";
+        }
 
         public static void Update(XrverbListener listener)
         {
@@ -41,8 +52,17 @@ namespace Xrverb
             bool repeat = newServer || nowS - repeatedS >= RepeatPeriodS;
             if (repeat) repeatedS = nowS;
 
-            SendRoom(listener.transform.position, repeat, newServer);
-            SendPose("/xrverb/listener/pose", listener.transform, ref listenerPose, repeat);
+            Level.SendLoneRoom(Link, listener.transform.position, repeat, newServer);
+            // The server reads a bundle of nothing but poses much faster.
+            SendPose(ListenerPose, listener.transform, ref listenerPose, repeat);
+            foreach (XrverbSource source in Sources) source.SendMotion(repeat);
+            Link.Flush();
+
+            Link.Ping(nowS);
+            if (RecenterWanted) Link.Message(ListenerRecenter);
+            recentered |= RecenterWanted;
+            RecenterWanted = false;
+            Level.Send(Link, nowS, newServer);
             foreach (XrverbSource source in Sources) source.Send(Link, listener.transform, repeat, newServer);
             Link.Flush();
             foreach (XrverbSource source in Sources) source.StartStreaming();
@@ -50,8 +70,8 @@ namespace Xrverb
 
         public static void SendPose(string address, Transform transform, ref Pose sent, bool repeat)
         {
-            Vector3 p = toRoom * (transform.position - corner);
-            Quaternion q = toRoom * transform.rotation;
+            Vector3 p = Level.Lone.ToRoom * (transform.position - Level.Lone.Corner);
+            Quaternion q = Level.Lone.ToRoom * transform.rotation;
             Pose pose = Pose.FromUnity(p.x, p.y, p.z, q.x, q.y, q.z, q.w);
             if (pose.SameAs(sent)) pose.StillFrames = sent.StillFrames + 1;
             if (repeat || pose.StillFrames <= FramesSentAfterStop) pose.Send(Link, address);
@@ -77,37 +97,16 @@ namespace Xrverb
             if (Link == null) return;
             Pump.Use(null);
             foreach (XrverbSource source in Sources) source.SendRemoval(Link);
-            if (ownsRoom) Link.Message("/xrverb/room/clear");
+            Level.SendRemoval(Link);
+            if (recentered)
+            {
+                // The next game finds the server's front where it was.
+                listenerPose.Unturned.Send(Link, ListenerPose);
+                Link.Message(ListenerRecenter);
+            }
             Link.Dispose();
             Link = null;
-            room = null;
-            ownsRoom = false;
-            corner = Vector3.zero;
-            toRoom = Quaternion.identity;
-        }
-
-        static void SendRoom(Vector3 ears, bool repeat, bool newServer)
-        {
-            XrverbRoom around = null;
-            foreach (XrverbRoom each in Rooms)
-                if (each.Contains(ears, each == room) && (around == null || each.Volume < around.Volume)) around = each;
-
-            // A destroyed room compares equal to null, so compare references.
-            bool moved = !ReferenceEquals(around, room);
-            room = around;
-            if (room == null)
-            {
-                // Outdoors the last room's axes stay, which spares every source a jump.
-                if (ownsRoom && (moved || repeat)) Link.Message("/xrverb/room/clear");
-                return;
-            }
-            // Sizes and surfaces would otherwise be edits to a fitted room.
-            if (!ownsRoom || newServer || room.file != roomFile) Link.Message("/xrverb/room/clear");
-            ownsRoom = true;
-            roomFile = room.file;
-            corner = room.Corner;
-            toRoom = Quaternion.Inverse(room.transform.rotation);
-            room.Send(Link, moved || repeat);
+            recentered = false;
         }
     }
 }

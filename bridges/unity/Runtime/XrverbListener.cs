@@ -20,6 +20,9 @@ namespace Xrverb
         /// <summary>The share of its time that the server spends rendering. Near 1 it drops out.</summary>
         public float Load => Connected ? Session.Link.Load : 0;
 
+        /// <summary>Makes the present heading the front, as for a head tracker that has drifted.</summary>
+        public void Recenter() => Session.RecenterWanted = true;
+
         void OnEnable() => Session.Listeners.Add(this);
 
         void LateUpdate() => Session.Update(this);

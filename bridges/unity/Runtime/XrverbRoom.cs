@@ -1,17 +1,15 @@
 using System;
-using System.Globalization;
-using System.Linq;
 using UnityEngine;
 
 namespace Xrverb
 {
     /// <summary>
-    /// A box with this object at the middle of its floor. It turns with the object, but ignores its
-    /// scale. The smallest room around the listener is heard; outside them all is a free field.
+    /// A box with this object at the middle of its floor. Where rooms overlap the smaller counts,
+    /// and outside them all is a free field.
     /// </summary>
     [AddComponentMenu("Audio/xrverb Room")]
     [DisallowMultipleComponent]
-    public sealed class XrverbRoom : MonoBehaviour
+    public sealed class XrverbRoom : LevelPart
     {
         public enum Model { Hybrid, Sdn, Fdn }
 
@@ -30,69 +28,86 @@ namespace Xrverb
         [Tooltip("A .xrroom file under the server's --sounds. Size still says where it is heard.")]
         [Delayed] public string file = "";
 
-        const float DoorwayM = 0.25f; // A listener on the threshold does not flit between rooms.
-        static readonly char[] Separators = { ' ', ',' };
+        [Header("Sound through the walls")]
+        [Tooltip("Off, sound leaves only by openings.")]
+        public bool transmits;
+        [Tooltip("The level of what passes a wall.")]
+        [Range(-80, 0)] public float transmissionDb = -30;
 
-        (Vector3, Model, string, (string, string, string, string, string, string, string)) sent;
+        static readonly Color GizmoColor = new Color(0.3f, 0.7f, 1, 1);
+
+        (Vector3, Model, string, (string, string, string, string, string, string, string)) sentDesign;
+        (Vector3, float, float) sentPlace;
 
         internal float Volume => size.x * size.y * size.z;
 
-        /// <summary>The server's origin: at the back, on the right, on the floor.</summary>
-        internal Vector3 Corner => transform.position + transform.rotation * new Vector3(size.x / 2, 0, -size.z / 2);
+        internal bool IsRedesigned => !Design.Equals(sentDesign);
 
-        internal bool Contains(Vector3 point, bool alreadyInside)
+        Vector3 Middle => new Vector3(0, size.y / 2, 0);
+
+        (Vector3, Model, string, (string, string, string, string, string, string, string)) Design =>
+            (size, model, file, (walls, floor, ceiling, front, back, left, right));
+
+        /// <summary>The server places a room by its corner at the back, on the right, on the floor.</summary>
+        internal Vector3 CornerAt(Quaternion turn) => transform.position + turn * new Vector3(size.x / 2, 0, -size.z / 2);
+
+        internal bool Contains(Vector3 point, Quaternion turn, float marginM)
         {
-            Vector3 p = Quaternion.Inverse(transform.rotation) * (point - transform.position);
-            float margin = alreadyInside ? DoorwayM : 0;
-            return Math.Abs(p.x) <= size.x / 2 + margin && Math.Abs(p.z) <= size.z / 2 + margin &&
-                Math.Abs(p.y - size.y / 2) <= size.y / 2 + margin;
+            Vector3 p = Quaternion.Inverse(turn) * (point - transform.position) - Middle;
+            return Math.Abs(p.x) <= size.x / 2 + marginM && Math.Abs(p.y) <= size.y / 2 + marginM &&
+                Math.Abs(p.z) <= size.z / 2 + marginM;
         }
 
-        internal void Send(Link link, bool repeat)
+        /// <summary>As part of a level. True if it is new, or has changed.</summary>
+        internal bool Send(Link link, bool repeat)
         {
-            var settings = (size, model, file, (walls, floor, ceiling, front, back, left, right));
-            if (!repeat && settings.Equals(sent)) return;
-            sent = settings;
-            if (!string.IsNullOrEmpty(file))
+            var place = (transform.position, YawDeg, transmits ? transmissionDb : float.NaN);
+            bool redesigned = !Announced || IsRedesigned, changed = redesigned || !place.Equals(sentPlace);
+            if (!changed && !repeat) return false;
+            link.KeepTogether();
+            // Sizes and surfaces would otherwise be edits to a fitted room.
+            if (Announced && file != sentDesign.Item3) link.Message(Prefix + "remove");
+            if (redesigned || repeat) SendDesign(link, Prefix, false);
+            SendPlace(link, ",ffff", CornerAt(Heading)).Float(-YawDeg);
+            if (transmits) link.Message(Prefix + "transmission_db", ",f").Float(transmissionDb);
+            else link.Message(Prefix + "transmission_db");
+            sentPlace = place;
+            Announced = true;
+            return changed;
+        }
+
+        internal void SendDesign(Link link, string prefix, bool isAlone)
+        {
+            sentDesign = Design;
+            bool isFitted = !string.IsNullOrEmpty(file);
+            if (!isAlone || !isFitted) link.Message(prefix + "size", ",fff").Float(size.z).Float(size.x).Float(size.y);
+            if (isFitted)
             {
-                link.Message("/xrverb/room/load", ",s").Text(file);
+                link.Message(prefix + "load", ",s").Text(file);
                 return;
             }
-            link.Message("/xrverb/room/size", ",fff").Float(size.z).Float(size.x).Float(size.y);
-            link.Message("/xrverb/room/model", ",s").Text(model.ToString().ToLowerInvariant());
-            SendSurface(link, "/xrverb/room/floor", floor);
-            SendSurface(link, "/xrverb/room/ceiling", ceiling);
-            SendSurface(link, "/xrverb/room/front", front);
-            SendSurface(link, "/xrverb/room/back", back);
-            SendSurface(link, "/xrverb/room/left", left);
-            SendSurface(link, "/xrverb/room/right", right);
+            link.Message(prefix + "model", ",s").Text(model.ToString().ToLowerInvariant());
+            SendSurface(link, prefix + "floor", floor);
+            SendSurface(link, prefix + "ceiling", ceiling);
+            SendSurface(link, prefix + "front", front);
+            SendSurface(link, prefix + "back", back);
+            SendSurface(link, prefix + "left", left);
+            SendSurface(link, prefix + "right", right);
         }
 
-        void SendSurface(Link link, string address, string own)
+        void SendSurface(Link link, string address, string own) =>
+            Shares.Send(link, address, string.IsNullOrWhiteSpace(own) ? walls : own);
+
+        void OnEnable()
         {
-            string surface = (string.IsNullOrWhiteSpace(own) ? walls : own) ?? "";
-            float[] shares = surface.Split(Separators, StringSplitOptions.RemoveEmptyEntries).Select(Number).ToArray();
-            // Over 1, it may be "0,3" with a decimal comma: as text, the server quotes it in its refusal.
-            if (shares.Length == 0 || !shares.All(share => share <= 1))
-            {
-                link.Message(address, ",s").Text(surface);
-                return;
-            }
-            OscWriter message = link.Message(address, "," + new string('f', shares.Length));
-            foreach (float share in shares) message.Float(share);
+            TakeName("room");
+            Session.Level.Add(this);
         }
 
-        static float Number(string word) =>
-            float.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out float value) ? value : float.NaN;
+        void OnDisable() => Session.Level.Remove(this);
 
-        void OnEnable() => Session.Rooms.Add(this);
+        void OnDrawGizmos() => DrawBox(Middle, size, GizmoColor, 0);
 
-        void OnDisable() => Session.Rooms.Remove(this);
-
-        void OnDrawGizmosSelected()
-        {
-            Gizmos.matrix = Matrix4x4.TRS(transform.position, transform.rotation, Vector3.one);
-            Gizmos.DrawWireCube(new Vector3(0, size.y / 2, 0), size);
-        }
+        void OnDrawGizmosSelected() => DrawBox(Middle, size, GizmoColor, 0.15f);
     }
 }

@@ -1,5 +1,4 @@
 using System;
-using System.Linq;
 using UnityEngine;
 
 namespace Xrverb
@@ -20,6 +19,23 @@ namespace Xrverb
         public string clip = "";
         public bool loop;
         public bool playOnEnable = true;
+        [Tooltip("The clip is an Ambisonic bed, which has no place.")]
+        public bool ambisonic;
+
+        [Header("In space")]
+        [Tooltip("Straight to the ears, as for music. A clip keeps its stereo.")]
+        public bool headLocked;
+        [Tooltip("omni, cardioid, voice, one number from 0 (omni) to 1 (figure of eight), or one for each octave. It faces +Z.")]
+        [Delayed] public string directivity = "omni";
+        [Range(0, 1)] public float doppler = 1;
+        [Tooltip("No louder inside X metres, and silent beyond Y. With Y at 0 there is no limit.")]
+        public Vector2 range;
+        [Tooltip("The power of distance by which it falls.")]
+        [Range(0, 4)] public float rolloff = 1;
+        [Tooltip("Its size in metres. It widens as the listener nears.")]
+        [Min(0)] public float radius;
+        [Tooltip("Linear gain of all but its direct sound.")]
+        [Range(0, 4)] public float reverb = 1;
 
         [Header("Occlusion")]
         [Tooltip("Colliders on these layers block the line of sight. Nothing turns the ray cast off.")]
@@ -28,14 +44,18 @@ namespace Xrverb
         [Range(0, 1)] public float occlusionAmount = 1;
 
         static readonly RaycastHit[] hits = new RaycastHit[16];
-        static int count;
+        static readonly (string, float, Vector2, float, float, float) Plain = ("omni", 1f, new Vector2(0, 0), 1f, 0f, 1f);
 
         enum Order { None, Play, Stop }
+
+        enum Kind { Point, HeadLocked, Bed }
 
         string prefix, poseAddress, gainAddress, occlusionAddress;
         Order order;
         string playing;
-        bool looping, announced, streaming;
+        bool looping, announced, streaming, shaped;
+        Kind sentKind;
+        (string, float, Vector2, float, float, float) sentShape;
         Pose sentPose;
         float sentGain, sentOcclusion;
         AudioSource tapped;
@@ -67,8 +87,7 @@ namespace Xrverb
 
         void OnEnable()
         {
-            string plain = string.Concat(name.Take(40).Select(c => char.IsLetterOrDigit(c) ? c : '_'));
-            prefix = $"/xrverb/source/{plain}-{++count}/";
+            prefix = $"/xrverb/source/{Session.NewName(name)}/";
             poseAddress = prefix + "pose";
             gainAddress = prefix + "gain";
             occlusionAddress = prefix + "occlusion";
@@ -148,20 +167,53 @@ namespace Xrverb
             tapped.spatialize = spatialize;
         }
 
+        internal void SendMotion(bool repeat)
+        {
+            if (announced && sentKind == Kind.Point) Session.SendPose(poseAddress, transform, ref sentPose, repeat);
+        }
+
         internal void Send(Link link, Transform listener, bool repeat, bool newServer)
         {
+            Kind kind = ambisonic && !string.IsNullOrEmpty(clip) ? Kind.Bed : headLocked ? Kind.HeadLocked : Kind.Point;
+            if (announced && kind != sentKind)
+            {
+                // A clip's channels are chosen as it starts.
+                SendRemoval(link);
+                if (looping) order = Order.Play;
+            }
+            sentKind = kind;
             repeat |= !announced;
-            announced = true;
-            Session.SendPose(poseAddress, transform, ref sentPose, repeat);
+            if (kind == Kind.Point) SendPoint(link, listener, repeat);
+            else if (repeat || order == Order.Play)
+                link.Message(prefix + (kind == Kind.Bed ? "ambisonic" : "head_locked"), ",i").Int(1);
             if (repeat || gain != sentGain) link.Message(gainAddress, ",f").Float(sentGain = gain);
-            float occlusion = IsHiddenFrom(listener) ? occlusionAmount : 0;
-            if (repeat || occlusion != sentOcclusion) link.Message(occlusionAddress, ",f").Float(sentOcclusion = occlusion);
+            announced = true;
 
             // A loop waits for a server, and starts again on a new one. A one-shot is now or never.
             if (order == Order.Stop) link.Message(prefix + "stop");
             else if (looping ? link.Connected && (newServer || order == Order.Play) : order == Order.Play)
                 link.Message(prefix + "play", ",si").Text(playing).Int(looping ? 1 : 0);
             order = Order.None;
+        }
+
+        void SendPoint(Link link, Transform listener, bool repeat)
+        {
+            if (!announced) Session.SendPose(poseAddress, transform, ref sentPose, true);
+            float occlusion = IsHiddenFrom(listener) ? occlusionAmount : 0;
+            if (repeat || occlusion != sentOcclusion) link.Message(occlusionAddress, ",f").Float(sentOcclusion = occlusion);
+
+            // Most sources keep these defaults, and so need not repeat them.
+            var shape = (directivity, doppler, range, rolloff, radius, reverb);
+            shaped |= !shape.Equals(Plain);
+            if (!shaped || (!repeat && shape.Equals(sentShape))) return;
+            sentShape = shape;
+            Shares.Send(link, prefix + "directivity", string.IsNullOrWhiteSpace(directivity) ? "omni" : directivity);
+            link.Message(prefix + "doppler", ",f").Float(doppler);
+            if (range.y > 0) link.Message(prefix + "range", ",ff").Float(range.x).Float(range.y);
+            else link.Message(prefix + "range");
+            link.Message(prefix + "rolloff", ",f").Float(rolloff);
+            link.Message(prefix + "radius", ",f").Float(radius);
+            link.Message(prefix + "reverb", ",f").Float(reverb);
         }
 
         /// <summary>Called once the pose has gone, so that the sound starts in the right place.</summary>
@@ -191,7 +243,8 @@ namespace Xrverb
             int found = Physics.RaycastNonAlloc(
                 listener.position, ray / distance, hits, distance, occluders, QueryTriggerInteraction.Ignore);
             for (int i = 0; i < found; i++)
-                if (!Related(hits[i].transform, transform) && !Related(hits[i].transform, listener)) return true;
+                if (!Related(hits[i].transform, transform) && !Related(hits[i].transform, listener))
+                    return !Session.Level.Separates(transform.position, listener.position);
             return false;
         }
 

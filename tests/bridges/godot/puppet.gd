@@ -35,6 +35,14 @@ func _run(words: PackedStringArray) -> String:
 			return str(_named[words[1]].get(words[2]))
 		"call":
 			_named[words[1]].call(words[2])
+		"gizmo":
+			var part: Node3D = _named[words[1]]
+			part.call("_add_gizmo")  # This build is no editor, and has no debug drawing.
+			part.notification(NOTIFICATION_INTERNAL_PROCESS)
+			var gizmo: MeshInstance3D = part.get_child(0, true)
+			var box := gizmo.mesh.get_aabb()
+			var ends := [gizmo.global_transform * box.position, gizmo.global_transform * box.end]
+			return "%f,%f,%f,%f,%f,%f" % [ends[0].x, ends[0].y, ends[0].z, ends[1].x, ends[1].y, ends[1].z]
 		"remove":
 			_named[words[1]].free()
 		"disable":
@@ -74,6 +82,10 @@ func _make(kind: String) -> Node3D:
 			return source
 		"sample":
 			return load("res://addons/xrverb/sample/sample.tscn").instantiate()
+		"rooms_sample":
+			return load("res://addons/xrverb/sample/rooms.tscn").instantiate()
+		"XrverbOpening":
+			return XrverbOpening.new()
 		"XrverbListener":
 			return XrverbListener.new()
 		"XrverbRoom":
@@ -93,6 +105,8 @@ func _apply(node: Node3D, settings: PackedStringArray) -> void:
 			print("ERROR: no setting ", key)
 		elif target.get(key) is Vector3:
 			target.set(key, str_to_var("Vector3(%s)" % text))
+		elif target.get(key) is Vector2:
+			target.set(key, str_to_var("Vector2(%s)" % text))
 		elif target.get(key) is Quaternion:
 			target.set(key, str_to_var("Quaternion(%s)" % text))
 		elif target.get(key) is String or key == "name":

@@ -90,6 +90,9 @@ static class Puppet
                 Component owner = ofAudio ? target.GetComponent<AudioSource>() : target;
                 string property = ofAudio ? words[2][0] + Pascal(words[2]).Substring(1) : Pascal(words[2]);
                 return Text(owner.GetType().GetProperty(property).GetValue(owner));
+            case "gizmo":
+                target.Send("OnDrawGizmos");
+                return string.Join(",", Gizmos.Corners.SelectMany(p => new[] { p.x, p.y, p.z }).Select(x => Text(x)));
             case "disable": target.Send("OnDisable"); break;
             case "enable": target.Send("OnEnable"); break;
             case "call": target.GetType().GetMethod(Pascal(words[2]), Type.EmptyTypes).Invoke(target, null); break;
@@ -159,6 +162,9 @@ static class Puppet
         if (field == null) throw new ArgumentException(target.GetType() + " has no setting " + key);
         Type type = field.FieldType;
         field.SetValue(target, type == typeof(Vector3) ? vector()
+            : type == typeof(Vector2) ? new Vector2(number(0), number(1))
+            : type.IsSubclassOf(typeof(Component))
+                ? GameObject.Components.Single(c => c.gameObject == named[text].gameObject && c.GetType() == type)
             : type == typeof(LayerMask) ? (LayerMask)(int)number(0)
             : type.IsEnum ? Enum.ToObject(type, (int)number(0))
             : type == typeof(bool) ? number(0) != 0

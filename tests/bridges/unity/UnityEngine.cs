@@ -24,6 +24,19 @@ namespace UnityEngine
         public bool Equals(Vector3 other) => Value == other.Value;
     }
 
+    public struct Vector2 : IEquatable<Vector2>
+    {
+        public float x, y;
+        public Vector2(float x, float y) { this.x = x; this.y = y; }
+        public bool Equals(Vector2 other) => x == other.x && y == other.y;
+    }
+
+    public struct Color
+    {
+        public float r, g, b, a;
+        public Color(float r, float g, float b, float a) { this.r = r; this.g = g; this.b = b; this.a = a; }
+    }
+
     public struct Quaternion
     {
         public float x, y, z, w;
@@ -31,6 +44,8 @@ namespace UnityEngine
         Quaternion(Numerics.Quaternion q) : this(q.X, q.Y, q.Z, q.W) { }
         Numerics.Quaternion Value => new Numerics.Quaternion(x, y, z, w);
         public static Quaternion identity => new Quaternion(0, 0, 0, 1);
+        public static Quaternion Euler(float x, float y, float z) => new Quaternion(
+            Numerics.Quaternion.CreateFromYawPitchRoll(y * Mathf.PI / 180, x * Mathf.PI / 180, z * Mathf.PI / 180));
         public static Quaternion Inverse(Quaternion q) => new Quaternion(Numerics.Quaternion.Inverse(q.Value));
         public static Quaternion operator *(Quaternion a, Quaternion b) => new Quaternion(a.Value * b.Value);
         public static Vector3 operator *(Quaternion q, Vector3 v) => new Vector3(Numerics.Vector3.Transform(v.Value, q.Value));
@@ -38,7 +53,10 @@ namespace UnityEngine
 
     public struct Matrix4x4
     {
-        public static Matrix4x4 TRS(Vector3 pos, Quaternion q, Vector3 s) => new Matrix4x4();
+        Vector3 pos;
+        Quaternion q;
+        public static Matrix4x4 TRS(Vector3 pos, Quaternion q, Vector3 s) => new Matrix4x4 { pos = pos, q = q };
+        public Vector3 MultiplyPoint(Vector3 point) => pos + q * point;
     }
 
     public struct LayerMask
@@ -187,6 +205,8 @@ namespace UnityEngine
     public struct Mathf
     {
         public const float PI = (float)Math.PI;
+        public static float Abs(float f) => Math.Abs(f);
+        public static float Clamp01(float value) => Math.Min(Math.Max(value, 0), 1);
         public static float Sin(float f) => (float)Math.Sin(f);
         public static float Cos(float f) => (float)Math.Cos(f);
         public static float Exp(float power) => (float)Math.Exp(power);
@@ -201,7 +221,11 @@ namespace UnityEngine
     public sealed class Gizmos
     {
         public static Matrix4x4 matrix { get; set; }
-        public static void DrawWireCube(Vector3 center, Vector3 size) { }
+        public static Color color { get; set; }
+        internal static Vector3[] Corners;
+        public static void DrawCube(Vector3 center, Vector3 size) { }
+        public static void DrawWireCube(Vector3 center, Vector3 size) =>
+            Corners = new[] { matrix.MultiplyPoint(center - size / 2), matrix.MultiplyPoint(center + size / 2) };
     }
 
     public sealed class AddComponentMenu : Attribute { public AddComponentMenu(string menuName) { } }
@@ -211,5 +235,6 @@ namespace UnityEngine
     public class HeaderAttribute : Attribute { public HeaderAttribute(string header) { } }
     public class TooltipAttribute : Attribute { public TooltipAttribute(string tooltip) { } }
     public sealed class RangeAttribute : Attribute { public RangeAttribute(float min, float max) { } }
+    public sealed class MinAttribute : Attribute { public MinAttribute(float min) { } }
     public sealed class DelayedAttribute : Attribute { }
 }

@@ -38,3 +38,9 @@ func _process(_delta: float) -> void:
 func _exit_tree() -> void:
 	_session.listeners.erase(self)
 	_session.close_if_unused()
+
+
+## Makes the present heading the front, as for a head tracker that has drifted.
+func recenter() -> void:
+	if _session != null:
+		_session.recenter_wanted = true

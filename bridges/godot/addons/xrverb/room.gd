@@ -1,13 +1,13 @@
+@tool
 class_name XrverbRoom
-extends Node3D
-## A box with this node at the middle of its floor. It turns with the node, but ignores its scale.
-## The smallest room around the listener is heard; outside them all is a free field.
+extends "internal/level_part.gd"
+## A box with this node at the middle of its floor. Where rooms overlap the smaller counts, and
+## outside them all is a free field.
 
 enum Model { HYBRID, SDN, FDN }
 
-const Session := preload("internal/session.gd")
+const Shares := preload("internal/shares.gd")
 
-const _DOORWAY_M := 0.25  # A listener on the threshold does not flit between rooms.
 const _SURFACES: Array[String] = ["floor", "ceiling", "front", "back", "left", "right"]
 
 ## Width, height and depth in metres.
@@ -30,47 +30,87 @@ const _SURFACES: Array[String] = ["floor", "ceiling", "front", "back", "left", "
 ## A .xrroom file under the server's [code]--sounds[/code]. Size still says where it is heard.
 @export var file := ""
 
-var _session: Session
+@export_group("Sound through the walls")
+## Off, sound leaves only by openings.
+@export var transmits := false
+## The level of what passes a wall.
+@export_range(-80.0, 0.0, 0.5) var transmission_db := -30.0
+
+var _sent_design := []
+var _sent_place := []
 
 
 func _enter_tree() -> void:
-	_session = Session.of(self)
-	_session.rooms.append(self)
+	if not Engine.is_editor_hint():
+		_join("room")
+		_session.level.rooms.append(self)
 
 
 func _exit_tree() -> void:
-	_session.rooms.erase(self)
+	if _session != null:
+		_session.level.remove(self)
 
 
-# From the world to the server's origin: at the back, on the right, on the floor.
-func _to_corner() -> Transform3D:
-	var placed := Transform3D(Basis(Session.rotation_of(global_basis)), global_position)
-	return placed.translated_local(Vector3(size.x / 2, 0, size.z / 2)).inverse()
+func _box() -> AABB:
+	return AABB(Vector3(-size.x / 2, 0, -size.z / 2), size).abs()
+
+
+func _gizmo_color() -> Color:
+	return Color(0.3, 0.7, 1.0)
+
+
+func _tilted() -> Transform3D:
+	return Transform3D(Basis(Session.rotation_of(global_basis)), global_position)
+
+
+# The server places a room by its corner at the back, on the right, on the floor.
+func _corner(placed: Transform3D) -> Transform3D:
+	return placed.translated_local(Vector3(size.x / 2, 0, size.z / 2))
 
 
 # INF unless the point is inside.
-func _volume_around(point: Vector3, already_inside: bool) -> float:
-	var box := AABB(Vector3(-size.x, 0, -size.z), size).abs()
-	var margin_m := _DOORWAY_M if already_inside else 0.001
-	return box.get_volume() if box.grow(margin_m).has_point(_to_corner() * point) else INF
+func _volume_around(point: Vector3, placed: Transform3D, margin_m: float) -> float:
+	var box := _box()
+	return box.get_volume() if box.grow(margin_m).has_point(point * placed) else INF
 
 
-func _send() -> void:
+func _design() -> Array:
+	return [file, size, model, walls, floor, ceiling, front, back, left, right]
+
+
+func _is_redesigned() -> bool:
+	return _design() != _sent_design
+
+
+# As part of a level. True if it is new, or has changed.
+func _send(link: Link, repeat: bool) -> bool:
+	var passed := [transmission_db] if transmits else []
+	var place := [global_transform, passed]
+	var redesigned := not _announced or _is_redesigned()
+	var changed := redesigned or place != _sent_place
+	if not changed and not repeat:
+		return false
+	link.keep_together()
+	# Sizes and surfaces would otherwise be edits to a fitted room.
+	if _announced and file != _sent_design[0]:
+		link.send(_prefix + "remove")
+	if redesigned or repeat:
+		_send_design(link, _prefix, false)
+	link.send(_prefix + "pose", Session.place_of(_corner(_upright()).origin) + [rad_to_deg(_yaw())])
+	link.send(_prefix + "transmission_db", passed)
+	_sent_place = place
+	_announced = true
+	return changed
+
+
+func _send_design(link: Link, prefix: String, is_alone: bool) -> void:
+	_sent_design = _design()
+	if not is_alone or file == "":
+		link.send(prefix + "size", [size.z, size.x, size.y])
 	if file != "":
-		_session.send_setting("/xrverb/room/load", [file])
+		link.send(prefix + "load", [file])
 		return
-	_session.send_setting("/xrverb/room/size", [size.z, size.x, size.y])
-	_session.send_setting("/xrverb/room/model", [str(Model.find_key(model)).to_lower()])
+	link.send(prefix + "model", [str(Model.find_key(model)).to_lower()])
 	for surface in _SURFACES:
 		var own := str(get(surface)).strip_edges()
-		_session.send_setting("/xrverb/room/" + surface, _arguments(own if own != "" else walls))
-
-
-static func _arguments(surface: String) -> Array:
-	var shares := []
-	for word in surface.replace(",", " ").split(" ", false):
-		# Over 1, it may be "0,3" with a decimal comma: as text, the server quotes it in its refusal.
-		if not word.is_valid_float() or word.to_float() > 1.0:
-			return [surface]
-		shares.append(word.to_float())
-	return [surface] if shares.is_empty() else shares
+		link.send(prefix + surface, Shares.arguments(own if own != "" else walls))

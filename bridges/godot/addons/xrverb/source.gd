@@ -4,12 +4,15 @@ extends Node3D
 ## play a clip.
 
 enum Order { NONE, PLAY, STOP }
+enum Kind { POINT, HEAD_LOCKED, BED }
 
 const Session := preload("internal/session.gd")
+const Shares := preload("internal/shares.gd")
 const Stillness := preload("internal/stillness.gd")
 const Stream := preload("internal/stream.gd")
 
 const _MOST_OWN_BODIES := 8
+const _PLAIN := ["omni", 1.0, Vector2.ZERO, 1.0, 0.0, 1.0]
 
 ## Linear. At 1, a sound heard from 1 m is as loud as its file.
 @export_range(0.0, 16.0, 0.01) var gain := 1.0
@@ -20,6 +23,24 @@ const _MOST_OWN_BODIES := 8
 @export var loop := false
 ## Plays the clip on entering the tree.
 @export var autoplay := true
+## The clip is an Ambisonic bed, which has no place.
+@export var ambisonic := false
+
+@export_group("In space")
+## Straight to the ears, as for music. A clip keeps its stereo.
+@export var head_locked := false
+## omni, cardioid, voice, one number from 0 (omni) to 1, or one for each octave. It faces -Z.
+@export var directivity := "omni"
+@export_range(0.0, 1.0, 0.01) var doppler := 1.0
+## No louder inside x metres, and silent beyond y. With y at 0 there is no limit.
+@warning_ignore("shadowed_global_identifier")
+@export var range := Vector2.ZERO
+## The power of distance by which it falls.
+@export_range(0.0, 4.0, 0.01) var rolloff := 1.0
+## Its size in metres. It widens as the listener nears.
+@export_range(0.0, 20.0, 0.01, "or_greater") var radius := 0.0
+## Linear gain of all but its direct sound.
+@export_range(0.0, 4.0, 0.01) var reverb := 1.0
 
 @export_group("Occlusion")
 ## Bodies on these layers block the line of sight. With none, no ray is cast.
@@ -34,6 +55,8 @@ var _playing := ""
 var _looping := false
 var _hidden := false
 var _announced := false
+var _sent_kind := Kind.POINT
+var _shaped := false
 var _stillness := Stillness.new()
 var _stream: Stream
 var _streaming := false
@@ -49,8 +72,7 @@ func _init() -> void:
 func _enter_tree() -> void:
 	_session = Session.of(self)
 	_session.sources.append(self)
-	_session.source_count += 1
-	_id = "%s-%d" % [_plain(name), _session.source_count]
+	_id = _session.new_name(name)
 	for child in get_children():
 		_tap(child)  # Before it enters the tree, where it may start to play.
 	if autoplay and clip != "":
@@ -120,13 +142,27 @@ func _untap(child: Node) -> void:
 		_own_buses.erase(child)
 
 
+func _send_motion() -> void:
+	if _announced and _sent_kind == Kind.POINT:
+		_session.send_pose(_address("pose"), self, _stillness)
+
+
 func _send(new_server: bool) -> void:
-	# A shot behind a wall is muffled from its first sample, where physics may be asked now.
-	if not _announced and not ProjectSettings.get_setting("physics/3d/run_on_separate_thread"):
-		_cast_ray()
-	_session.send_pose(_address("pose"), self, _stillness)
+	var kind := Kind.HEAD_LOCKED if head_locked else Kind.POINT
+	if ambisonic and clip != "":
+		kind = Kind.BED
+	if _announced and kind != _sent_kind:
+		# A clip's channels are chosen as it starts.
+		_send_removal()
+		_session.forget(_address(""))
+		if _looping:
+			_order = Order.PLAY
+	_sent_kind = kind
+	if kind == Kind.POINT:
+		_send_point()
+	else:
+		_session.send_setting(_address("ambisonic" if kind == Kind.BED else "head_locked"), [1])
 	_session.send_setting(_address("gain"), [gain])
-	_session.send_setting(_address("occlusion"), [occlusion_amount if _hidden else 0.0])
 	_announced = true
 	# A loop waits for a server, and starts again on a new one. A one-shot is now or never.
 	var starts := _order == Order.PLAY
@@ -137,6 +173,25 @@ func _send(new_server: bool) -> void:
 	elif _order == Order.STOP:
 		_session.link.send(_address("stop"))
 	_order = Order.NONE
+
+
+func _send_point() -> void:
+	if not _announced:
+		_session.send_pose(_address("pose"), self, _stillness)
+		# A shot behind a wall is muffled from its first sample, where physics may be asked now.
+		if not ProjectSettings.get_setting("physics/3d/run_on_separate_thread"):
+			_cast_ray()
+	_session.send_setting(_address("occlusion"), [occlusion_amount if _hidden else 0.0])
+
+	# Most sources keep these defaults, and so need not repeat them.
+	_shaped = _shaped or [directivity, doppler, range, rolloff, radius, reverb] != _PLAIN
+	if not _shaped:
+		return
+	var pattern := directivity.strip_edges()
+	_session.send_setting(_address("directivity"), Shares.arguments(pattern if pattern else "omni"))
+	_session.send_setting(_address("range"), [range.x, range.y] if range.y > 0.0 else [])
+	for setting: String in ["doppler", "rolloff", "radius", "reverb"]:
+		_session.send_setting(_address(setting), [get(setting)])
 
 
 # Called once the pose has gone, so that the sound starts in the right place.
@@ -176,7 +231,7 @@ func _is_hidden_from(listener: Node3D) -> bool:
 			break
 		var body := hit.collider as Node
 		if body == null or not (_related(body, self) or _related(body, listener)):
-			return true
+			return not _session.level.separates(ears, global_position)
 		own_bodies.append(hit.rid)
 		ray.exclude = own_bodies
 	return false
@@ -184,11 +239,3 @@ func _is_hidden_from(listener: Node3D) -> bool:
 
 static func _related(a: Node, b: Node) -> bool:
 	return a.is_ancestor_of(b) or b.is_ancestor_of(a)
-
-
-# Without what OSC would read as a pattern.
-static func _plain(text: String) -> String:
-	var plain := ""
-	for letter in text.left(40):
-		plain += "_" if letter <= " " or letter in "#*,/?[]{}" else letter
-	return plain

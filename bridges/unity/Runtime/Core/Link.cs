@@ -18,6 +18,7 @@ namespace Xrverb
         const int LoopsOutliveUsS = 5;
         const double LongPauseS = 4; // The server stops our loops after 5 s without a word.
         const int BundleBytes = 8192; // macOS refuses a datagram over 9216.
+        const int GroupBytes = 2048;
         const int SendBufferBytes = 1 << 20;
         const int RememberedWarnings = 256;
 
@@ -62,7 +63,7 @@ namespace Xrverb
         /// <summary>When the poses of the next bundles were sampled. It is their time tag.</summary>
         public double FrameTimeS { get; set; }
 
-        /// <summary>Reads replies and pings. True when a server has just begun to answer.</summary>
+        /// <summary>Reads replies. True when a server has just begun to answer.</summary>
         public bool Poll(double nowS)
         {
             if (socket == null) return false;
@@ -74,7 +75,6 @@ namespace Xrverb
                 if (error == SocketError.Success) Read(length);
                 else if (!ConcernsOnePacket(error)) break;
             }
-            if (nowS - pingedS >= PingPeriodS) Ping(nowS);
             return Connected && !wasConnected;
         }
 
@@ -83,6 +83,13 @@ namespace Xrverb
         {
             EndMessage();
             return message.Text(address).Text(typeTags);
+        }
+
+        /// <summary>The next few messages, such as those of one room, will share a bundle.</summary>
+        public void KeepTogether()
+        {
+            EndMessage();
+            if (bundle.Length + GroupBytes > BundleBytes) SendBundle();
         }
 
         public void Flush()
@@ -110,9 +117,10 @@ namespace Xrverb
             error == SocketError.ConnectionReset || error == SocketError.ConnectionRefused ||
             error == SocketError.NetworkReset || error == SocketError.MessageSize;
 
-        // Pings are counted rather than timed, so that a long frame is not blamed on the server.
-        void Ping(double nowS)
+        /// <summary>If one is due. They are counted rather than timed, so that a long frame is not blamed on the server.</summary>
+        public void Ping(double nowS)
         {
+            if (socket == null || nowS - pingedS < PingPeriodS) return;
             if (unanswered++ == PingsBeforeWarning)
             {
                 Connected = false;

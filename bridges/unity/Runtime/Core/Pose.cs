@@ -15,6 +15,8 @@ namespace Xrverb
         public static Pose FromUnity(float x, float y, float z, float qx, float qy, float qz, float qw) =>
             new Pose { x = z, y = -x, z = y, qw = qw, qx = -qz, qy = qx, qz = -qy };
 
+        public Pose Unturned => new Pose { x = x, y = y, z = z, qw = 1 };
+
         public bool SameAs(Pose other) =>
             x == other.x && y == other.y && z == other.z &&
             qw == other.qw && qx == other.qx && qy == other.qy && qz == other.qz;

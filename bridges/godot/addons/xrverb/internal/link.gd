@@ -10,6 +10,7 @@ const PINGS_BEFORE_WARNING := 6
 const LOOPS_OUTLIVE_US_S := 5
 const LONG_PAUSE_S := 4.0  # The server stops our loops after 5 s without a word.
 const BUNDLE_BYTES := 8192  # macOS refuses a datagram over 9216.
+const GROUP_BYTES := 2048
 const REMEMBERED_WARNINGS := 256
 
 var host: String
@@ -36,7 +37,7 @@ func _init(to_host: String, to_port: int) -> void:
 		push_warning("xrverb: cannot reach %s:%d. %s" % [host, port, remedy])
 
 
-## Reads replies and pings. True when a server has just begun to answer.
+## Reads replies. True when a server has just begun to answer.
 func poll(now_s: float) -> bool:
 	if _socket == null:
 		return false
@@ -47,8 +48,6 @@ func poll(now_s: float) -> bool:
 	while not packet.is_empty():
 		_read(Osc.parse(packet))
 		packet = _socket.receive()
-	if now_s - _pinged_s >= PING_PERIOD_S:
-		_ping(now_s)
 	return connected and not was_connected
 
 
@@ -59,6 +58,12 @@ func send(address: String, arguments: Array = []) -> void:
 		flush()
 	_messages.append(message)
 	_bytes += 4 + message.size()
+
+
+## The next few messages, such as those of one room, will share a bundle.
+func keep_together() -> void:
+	if _bytes + GROUP_BYTES > BUNDLE_BYTES:
+		flush()
 
 
 func flush() -> void:
@@ -73,8 +78,10 @@ func send_now(packet: PackedByteArray) -> void:
 		_socket.send(packet)
 
 
-# Pings are counted rather than timed, so that a long frame is not blamed on the server.
-func _ping(now_s: float) -> void:
+## If one is due. They are counted rather than timed, so a long frame is not blamed on the server.
+func ping(now_s: float) -> void:
+	if _socket == null or now_s - _pinged_s < PING_PERIOD_S:
+		return
 	if _unanswered == PINGS_BEFORE_WARNING:
 		connected = false
 		var remedy := "Run `xrverb serve`; the sound starts when it is ready."

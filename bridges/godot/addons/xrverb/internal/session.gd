@@ -1,9 +1,10 @@
 extends RefCounted
-## Tells the server about the nodes in the tree, one bundle a frame. The nodes share it, and it
+## Tells the server about the nodes in the tree, once a frame. The nodes share it, and it
 ## outlives a listener, so that the sound carries on across a change of camera.
 ## The nodes are known here only as Node3D, which keeps the scripts free of cycles.
 
 const FrameClock := preload("frame_clock.gd")
+const Level := preload("level.gd")
 const Link := preload("link.gd")
 const Pump := preload("pump.gd")
 const Stillness := preload("stillness.gd")
@@ -12,21 +13,21 @@ const Stream := preload("stream.gd")
 const SHORTEST_FRAME_S := 0.006
 const REPEAT_PERIOD_S := 1.0  # Makes good a lost packet.
 const FRAMES_SENT_AFTER_STOP := 10  # The server extrapolates a motion until it sees it stop.
+const LISTENER_POSE := "/xrverb/listener/pose"
+const LISTENER_RECENTER := "/xrverb/listener/recenter"
 const SHARED := &"xrverb_session"
 
 var listeners: Array[Node3D] = []
 var sources: Array[Node3D] = []
-var rooms: Array[Node3D] = []
+var level := Level.new()
 var pump := Pump.new()
 var link: Link
-var source_count := 0
+var recenter_wanted := false
 
 var _clock := FrameClock.new()
 var _listener_stillness := Stillness.new()
-var _room_id := 0  # 0 outdoors.
-var _owns_room := false  # Until we send a room, the server keeps that of its scene file.
-var _room_file := ""
-var _to_room := Transform3D.IDENTITY
+var _namesakes := {}
+var _recentered_at := []
 var _sent := {}
 var _sent_s := -INF
 var _repeated_s := -INF
@@ -40,6 +41,16 @@ static func of(node: Node) -> RefCounted:
 		tree.set_meta(SHARED, session)
 		tree.process_frame.connect(Callable(session, &"_remove_buses"))
 	return tree.get_meta(SHARED)
+
+
+## A name that is unique, and holds nothing that OSC would read as a pattern. The next run gives the
+## same ones, and so takes over the rooms that a killed game has left on the server.
+func new_name(text: String) -> String:
+	var plain := ""
+	for letter in text.left(40):
+		plain += "_" if letter <= " " or letter in "#*,/?[]{}" else letter
+	_namesakes[plain] = _namesakes.get(plain, 0) + 1
+	return "%s-%d" % [plain, _namesakes[plain]]
 
 
 func update(listener: Node3D, host: String, port: int) -> void:
@@ -57,11 +68,23 @@ func update(listener: Node3D, host: String, port: int) -> void:
 	link.frame_time_s = _clock.time_s
 
 	var new_server := link.poll(now_s)
-	if new_server or now_s - _repeated_s >= REPEAT_PERIOD_S:
+	var repeat := new_server or now_s - _repeated_s >= REPEAT_PERIOD_S
+	if repeat:
 		_repeated_s = now_s
 		_sent.clear()
-	_send_room(listener.global_position, new_server)
-	send_pose("/xrverb/listener/pose", listener, _listener_stillness)
+	level.send_lone_room(link, listener.global_position, repeat, new_server)
+	# The server reads a bundle of nothing but poses much faster.
+	send_pose(LISTENER_POSE, listener, _listener_stillness)
+	for source in sources:
+		source.call(&"_send_motion")
+	link.flush()
+
+	link.ping(now_s)
+	if recenter_wanted:
+		link.send(LISTENER_RECENTER)
+		_recentered_at = place_of(level.lone.to_room * listener.global_position)
+		recenter_wanted = false
+	level.send(link, now_s, REPEAT_PERIOD_S, new_server)
 	for source in sources:
 		source.call(&"_send", new_server)
 	link.flush()
@@ -77,12 +100,22 @@ func send_setting(address: String, arguments: Array) -> void:
 		link.send(address, arguments)
 
 
+## The next setting for an address that begins so is sent whatever the last one was.
+func forget(prefix: String) -> void:
+	for address: String in _sent.keys():
+		if address.begins_with(prefix):
+			_sent.erase(address)
+
+
 ## Godot has x right, y up and z back; xrverb has x front, y left and z up. Both are right-handed.
+static func place_of(point: Vector3) -> Array:
+	return [-point.z, -point.x, point.y]
+
+
 func send_pose(address: String, node: Node3D, stillness: Stillness) -> void:
-	var pose := _to_room * node.global_transform
-	var p := pose.origin
+	var pose := level.lone.to_room * node.global_transform
 	var q := rotation_of(pose.basis)
-	var arguments := [-p.z, -p.x, p.y, q.w, -q.z, -q.x, q.y]
+	var arguments := place_of(pose.origin) + [q.w, -q.z, -q.x, q.y]
 	if stillness.count(arguments) <= FRAMES_SENT_AFTER_STOP:
 		_sent.erase(address)
 	send_setting(address, arguments)
@@ -116,39 +149,12 @@ func _close() -> void:
 	pump.use(null)
 	for source in sources:
 		source.call(&"_send_removal")
-	if _owns_room:
-		link.send("/xrverb/room/clear")
+	level.send_removal(link)
+	if not _recentered_at.is_empty():
+		# The next game finds the server's front where it was.
+		link.send(LISTENER_POSE, _recentered_at + [1.0, 0.0, 0.0, 0.0])
+		link.send(LISTENER_RECENTER)
 	link.flush()
 	link = null
-	_room_id = 0
-	_owns_room = false
-	_to_room = Transform3D.IDENTITY
+	_recentered_at = []
 	_sent.clear()
-
-
-func _send_room(ears: Vector3, new_server: bool) -> void:
-	var around: Node3D = null
-	var least_m3 := INF
-	for room in rooms:
-		var volume_m3: float = room.call(&"_volume_around", ears, room.get_instance_id() == _room_id)
-		if volume_m3 < least_m3:
-			around = room
-			least_m3 = volume_m3
-	var id := 0 if around == null else around.get_instance_id()
-	if id != _room_id:
-		_sent.clear()
-	_room_id = id
-	if around == null:
-		# Outdoors the last room's axes stay, which spares every source a jump.
-		if _owns_room:
-			send_setting("/xrverb/room/clear", [])
-		return
-	var file: String = around.get(&"file")
-	# Sizes and surfaces would otherwise be edits to a fitted room.
-	if not _owns_room or new_server or file != _room_file:
-		_sent.clear()
-		link.send("/xrverb/room/clear")
-	_owns_room = true
-	_room_file = file
-	_to_room = around.call(&"_to_corner")
-	around.call(&"_send")
