@@ -46,6 +46,8 @@ def served(running):
     """A room of 8 by 6 by 3 m, with the listener at its middle and noise 2 m ahead."""
     running.socket.send(
         bundle(
+            *((f"/xrverb/opening/door-{n}/remove",) for n in (1, 2)),
+            *((f"/xrverb/room/room-{n}/remove",) for n in (1, 2)),
             ("/xrverb/room/clear",),
             ("/xrverb/room/size", 8, 6, 3),
             ("/xrverb/room/walls", 0.5),

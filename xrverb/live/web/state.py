@@ -10,6 +10,7 @@ import numpy as np
 
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.live.server import Server
+from xrverb.live.status import RoomStatus
 from xrverb.rooms.box.materials import MATERIALS, absorption
 from xrverb.rooms.plan import SURFACES
 from xrverb.rooms.room import Room
@@ -56,6 +57,8 @@ def _state(server: Server) -> dict[str, Any]:
     return {
         "type": "state",
         "room": status.room and _room(status.room, status.air) | {"file": status.room_file},
+        "rooms": [_named_room(placed, status.air) for placed in status.rooms],
+        "openings": [vars(opening) for opening in status.openings],
         "air": status.air,
         "listener": status.listener,
         "sources": [vars(source) for source in status.sources],
@@ -70,7 +73,12 @@ def _state(server: Server) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=1)
+def _named_room(placed: RoomStatus, air: bool) -> dict[str, Any]:
+    place = {key: value for key, value in vars(placed).items() if key != "room"}
+    return _room(placed.room, air) | place
+
+
+@lru_cache(maxsize=512)
 def _room(room: Room, air: bool) -> dict[str, Any]:
     is_fitted = room.reverb is not None or room.scattering is not None
     return {

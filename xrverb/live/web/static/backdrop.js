@@ -8,8 +8,8 @@ export const softness = (surface) =>
   surface ? (surface.absorption[2] + surface.absorption[3]) / 2 : 0.1;
 
 /** The elements behind everything that moves. */
-export function backdrop({ camera, projection }, room) {
-  if (!room?.size) return grid(camera);
+export function backdrop({ camera, projection }, room, floors) {
+  if (!room?.size) return [...floors, ...grid(camera)];
   const [a, b] = [[0, 0, 0], room.size].map((corner) => camera.toPixels(corner));
   const [left, right, top, bottom] = [Math.min(a[0], b[0]), Math.max(a[0], b[0]), b[1], a[1]];
   const floor = svg("rect", {
@@ -53,7 +53,7 @@ export function backdrop({ camera, projection }, room) {
       ),
     ];
   });
-  return [floor, ...grid(camera), ...walls];
+  return [floor, ...floors, ...grid(camera), ...walls];
 }
 
 function grid(camera) {

@@ -50,16 +50,16 @@ export class Camera {
     };
   }
 
-  /** Frame the room. With none, frame the poses, but keep still for as long as that will do. */
-  frame(size, poses) {
+  /** Frame the rooms' corners. With none, frame the poses, but keep still while that will do. */
+  frame(corners, poses) {
     if (!this.automatic) return;
-    const fitted = size ? this.#fitted([[0, 0, 0], size], 0) : this.#fitted(poses, FREE_FIELD_M);
+    const fitted = corners ? this.#fitted(corners, 0) : this.#fitted(poses, FREE_FIELD_M);
     const isSeen = (pose) =>
       String(this.inView(this.toPixels(pose))) === String(this.toPixels(pose));
     const willDo =
-      !size && this.followsPoses && this.scale > fitted.scale / 2 && poses.every(isSeen);
+      !corners && this.followsPoses && this.scale > fitted.scale / 2 && poses.every(isSeen);
     if (!willDo) Object.assign(this, fitted);
-    this.followsPoses = !size;
+    this.followsPoses = !corners;
   }
 
   reset() {

@@ -40,5 +40,5 @@ export function decayChart(stage, { octaves_hz }) {
     write(byId("decay-method"), isMeasured ? "as recorded" : "by Eyring’s formula");
     byId("decay-before").hidden = !before;
   });
-  return () => draw(stage.state.room?.decay_s ?? null, stage.state.room?.measured);
+  return () => draw(stage.room?.decay_s ?? null, stage.room?.measured);
 }

@@ -1,8 +1,10 @@
 // Moving, turning, panning and zooming in a view, by pointer and by keys.
 
 import { DEGREES, angles, forward, isInside, placed, turned } from "./geometry.js";
+import { inWall, shifted, snapped } from "./level.js";
 
 const SLOP_PX = 3;
+const SNAP_PX = 10;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const TURNS = { q: 1, e: -1 };
 const ZOOMS = { in: 1.5, out: 1 / 1.5 };
@@ -51,6 +53,21 @@ export function attachGestures(view, figure) {
     };
   }
 
+  /** A room snaps to its neighbours, and an opening keeps to the walls. */
+  function carrying(kind, name, start) {
+    const part = stage[`${kind}s`].find((each) => each.name === name);
+    const grip = shifted(part.position, camera.toWorld(start, part.position), -1);
+    return (pixel) => {
+      const position = shifted(camera.toWorld(pixel, part.position), grip);
+      const others = stage.rooms.filter((room) => room.name !== name);
+      const place =
+        kind === "opening"
+          ? inWall(stage.rooms, placed(position), part.size)
+          : { position: snapped({ ...part, position }, others, camera.axes, SNAP_PX / camera.scale) };
+      stage.drag(kind, { ...part, ...place });
+    };
+  }
+
   function panning(start) {
     const point = camera.toWorld(start);
     return (pixel) => {
@@ -64,12 +81,20 @@ export function attachGestures(view, figure) {
     if (event.button || drag || !stage.state) return;
     const [target, start] = [nearestReach(event), pixelOf(event)];
     const name = target?.closest(".marker").dataset.name;
+    const { room, opening } = event.target.closest("[data-room], [data-opening]")?.dataset ?? {};
     let follow = panning(start);
     if (name !== undefined) {
       follow = target.closest(".handle") ? turning(name) : moving(name, start);
       stage.select(name);
       target.closest(".marker").focus({ preventScroll: true, focusVisible: false });
-    } else if (event.pointerType === "touch" && camera.automatic) return;
+    } else if (opening) {
+      follow = carrying("opening", opening, start);
+      stage.editOpening(opening);
+    } else {
+      if (room) stage.editRoom(room);
+      if (event.target.matches(".room-name")) follow = carrying("room", room, start);
+      else if (event.pointerType === "touch" && camera.automatic) return;
+    }
     drag = { pointer: event.pointerId, name, start, follow, hasLeft: false };
     view.isDragging = true;
     root.setPointerCapture(event.pointerId);
@@ -88,6 +113,7 @@ export function attachGestures(view, figure) {
     if (event.target !== root || drag?.pointer !== event.pointerId) return;
     drag = null;
     view.isDragging = false;
+    stage.drop();
   });
   // A finger on the background scrolls the page, unless the view has been zoomed.
   root.addEventListener("touchstart", (event) => drag && event.preventDefault(), {

@@ -2,7 +2,8 @@
 
 import { bind, byId, decibels, set, signed, write } from "./dom.js";
 import { angles, distance, rounded, turned } from "./geometry.js";
-import { LISTENER, address } from "./stage.js";
+import { sourceSettings } from "./source_settings.js";
+import { LISTENER, address, isPlaced } from "./stage.js";
 
 export function inspector(stage) {
   const panel = byId("inspector");
@@ -36,24 +37,30 @@ export function inspector(stage) {
   );
   const showOcclusion = bind(byId("occlusion"), setting("occlusion"));
   const showDirect = bind(byId("direct"), setting("direct"));
+  const showSettings = sourceSettings((verb, ...values) =>
+    stage.send([address(edited, verb), ...values]),
+  );
+  byId("recenter").addEventListener("click", () => stage.send([address(LISTENER, "recenter")]));
 
   return () => {
     const name = stage.selected;
     const [pose, source] = [stage.pose(name), stage.sources.get(name)];
-    const isPlaced = source && !source.ambisonic;
+    const hasPlace = source && isPlaced(source);
     set(panel, {
       "data-colour": stage.colour(name),
-      "data-kind": isPlaced ? "source" : source ? "bed" : "listener",
+      "data-kind": hasPlace ? "source" : source ? "bed" : "listener",
     });
     write(byId("selected-name"), source ? name : "Listener");
-    const away = isPlaced && `${distance(pose, stage.pose(LISTENER)).toFixed(1)} m away`;
-    write(byId("selected-note"), away || (source ? "Ambisonic bed" : ""));
+    const away = hasPlace && `${distance(pose, stage.pose(LISTENER)).toFixed(1)} m away`;
+    const kind = source?.ambisonic ? "Ambisonic bed" : "Head-locked";
+    write(byId("selected-note"), away || (source ? kind : ""));
     showPosition.forEach((show, axis) => show(rounded(pose[axis], 2)));
     angles(pose).forEach((degrees, k) => showAngle[k](Math.round(degrees) + 0));
     if (!source) return;
     showGain(rounded(decibels(source.gain), 1));
     showOcclusion(source.occlusion);
     showDirect(source.direct);
+    showSettings(source);
     write(
       byId("gain-value"),
       source.gain ? `${signed(rounded(decibels(source.gain), 1), 1)} dB` : "−∞ dB",

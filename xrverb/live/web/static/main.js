@@ -3,6 +3,7 @@
 import { decayChart } from "./decay.js";
 import { byId, html, set, write } from "./dom.js";
 import { inspector } from "./inspector.js";
+import { openingEditor, roomPlacer } from "./level_editor.js";
 import { Link } from "./link.js";
 import { monitor } from "./monitor.js";
 import { roomEditor } from "./room.js";
@@ -25,7 +26,8 @@ function redraw() {
 
 function makePanels(catalogue) {
   const views = [new View(byId("plan"), stage, PLAN), new View(byId("side"), stage, SIDE)];
-  const others = [sourceList, sourceAdder, inspector, roomEditor, decayChart, monitor];
+  const level = [roomPlacer, roomEditor, openingEditor, decayChart];
+  const others = [sourceList, sourceAdder, inspector, ...level, monitor];
   return [
     ...views.map((view) => () => view.draw()),
     ...others.map((make) => make(stage, catalogue)),

@@ -2,42 +2,44 @@
 
 import { bind, byId, html, onChange, option, set } from "./dom.js";
 import { isInside, rounded } from "./geometry.js";
+import { UNNAMED, partAddress } from "./stage.js";
 import { surfaceEditor } from "./surfaces.js";
 
 const [FREE, BOX, FITTED, FILE] = ["free", "box", "fitted", "file:"];
 const FIRST_BOX = { size: [8, 6, 3.2], model: "hybrid", surfaces: {} };
 
-const room = (command, ...values) => [`/xrverb/room/${command}`, ...values];
+/** The commands for a box of materials. `room(verb, ...values)` makes each. */
+export function boxCommands(room, { size, model, surfaces }) {
+  const covers = Object.entries(surfaces).map(([name, { material, absorption }]) =>
+    room(name, ...(material ? [material] : absorption)),
+  );
+  return [room("size", ...size), room("walls", "wood_panel"), ...covers, room("model", model)];
+}
 
 export function roomEditor(stage, catalogue) {
   const choice = byId("room-choice");
+  const room = (command, ...values) => [partAddress("room", stage.roomName, command), ...values];
   let lastBox = FIRST_BOX;
 
-  function box({ size, model, surfaces }) {
-    const covers = Object.entries(surfaces).map(([name, { material, absorption }]) =>
-      room(name, ...(material ? [material] : absorption)),
-    );
-    return [
-      room("clear"),
-      room("size", ...size),
-      room("walls", "wood_panel"),
-      ...covers,
-      room("model", model),
-    ];
+  function box() {
+    if (stage.roomName !== UNNAMED) return boxCommands(room, { ...lastBox, size: stage.room.size });
+    const arrival = stage.rooms.length ? [] : stage.arrivalIn(lastBox.size);
+    return [room("clear"), ...boxCommands(room, lastBox), ...arrival];
   }
 
   const showChoice = bind(choice, (value) => {
     if (value === FREE) stage.send(room("clear"));
-    else if (value === BOX) stage.send(...box(lastBox), ...stage.arrivalIn(lastBox.size));
+    else if (value === BOX) stage.send(...box());
     else if (value.startsWith(FILE)) stage.send(room("load", value.slice(FILE.length)));
   });
-  const offer = onChange((files, isFromScene) => {
+  const offer = onChange((files, isFromScene, isNamed) => {
     const fitted = files.map((file) => option(FILE + file, file.replace(/\.xrroom$/, "")));
     if (isFromScene) fitted.unshift(option(FITTED, "The scene’s fitted room"));
     if (!fitted.length)
       fitted.push(set(option("", "No .xrroom files under --sounds"), { disabled: "" }));
     const group = html("optgroup", { label: "Fitted to a recording" }, ...fitted);
-    choice.replaceChildren(option(BOX, "A box of materials"), option(FREE, "Free field"), group);
+    const free = isNamed ? [] : [option(FREE, "Free field")];
+    choice.replaceChildren(option(BOX, "A box of materials"), ...free, group);
   });
 
   const sides = ["length", "width", "height"].map(byId);
@@ -55,7 +57,7 @@ export function roomEditor(stage, catalogue) {
   const models = [...byId("models").children];
   for (const button of models)
     button.addEventListener("click", () => stage.send(room("model", button.value)));
-  const showAir = bind(byId("air"), (on) => stage.send(room("air", on)));
+  const showAir = bind(byId("air"), (on) => stage.send(["/xrverb/room/air", on]));
   const drawSurfaces = surfaceEditor(catalogue, (name, values) =>
     stage.send(room(name, ...values)),
   );
@@ -63,22 +65,23 @@ export function roomEditor(stage, catalogue) {
   byId("bring-in").addEventListener("click", () => stage.send(...stage.arrivalIn(stage.size)));
 
   return () => {
-    const { room: now, air } = stage.state;
+    const [now, { air }] = [stage.room, stage.state];
     const kind = now ? (now.surfaces ? BOX : FITTED) : FREE;
     const file = kind === FITTED && now.file;
     if (kind === BOX) lastBox = now;
-    offer([...new Set([...stage.files.rooms, file || []].flat())], kind === FITTED && !file);
+    const files = [...new Set([...stage.files.rooms, file || []].flat())];
+    offer(files, kind === FITTED && !file, stage.roomName !== UNNAMED);
     showChoice(file ? FILE + file : kind);
     showAir(air);
     set(byId("room"), { "data-kind": kind, "data-sized": Boolean(now?.size) });
-    byId("outside").hidden = !now?.size || !stage.arrivalIn(now.size).length;
+    byId("outside").hidden = !stage.size || !stage.arrivalIn(stage.size).length;
     sides.forEach((input, axis) => {
       input.disabled = kind !== BOX;
       if (now?.size) showSides[axis](rounded(now.size[axis], 4));
     });
     for (const button of models) {
       set(button, { "aria-pressed": String(button.value === now?.model) });
-      button.disabled = button.value === "sdn" && !now?.size;
+      button.disabled = button.value === "sdn" && (!now?.size || stage.roomName !== UNNAMED);
     }
     if (kind === BOX) drawSurfaces(now.surfaces);
   };

@@ -87,7 +87,9 @@ export function sourceAdder(stage) {
       ears[2],
     ];
     const pose = placed(place, isInside(ears, stage.size) ? stage.size : null);
-    stage.send([address(name, "pose"), ...pose], [address(name, "play"), sound.value, true]);
+    const kind = byId("add-kind").value;
+    const first = [address(name, kind), ...(kind === "pose" ? pose : [true])];
+    stage.send(first, [address(name, "play"), sound.value, true]);
     stage.select(name);
   });
 

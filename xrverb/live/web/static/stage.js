@@ -2,9 +2,13 @@
 
 import { clamp, isInside, placed } from "./geometry.js";
 import { decibels } from "./dom.js";
+import { roomAt } from "./level.js";
 
 /** Stands for the listener where a source's name would. No source's name is empty. */
 export const LISTENER = "";
+
+/** Stands for the scene's one room, which is also what lies outside the named rooms. */
+export const UNNAMED = "";
 
 const IN_FLIGHT_MS = 300;
 const EAR_HEIGHT_M = 1.6;
@@ -22,14 +26,32 @@ const UNSPEAKABLE = "[! -.0-~\u00a0-\u{10ffff}]";
 
 export function address(name, command) {
   if (name === LISTENER) return `/xrverb/listener/${command}`;
-  return `/xrverb/source/${name.replace(/[/\p{Cc}]/gu, UNSPEAKABLE)}/${command}`;
+  return partAddress("source", name, command);
 }
+
+/** `kind` is "source", "room" or "opening". */
+export function partAddress(kind, name, command) {
+  if (name === UNNAMED) return `/xrverb/${kind}/${command}`;
+  return `/xrverb/${kind}/${name.replace(/[/\p{Cc}]/gu, UNSPEAKABLE)}/${command}`;
+}
+
+export const openingCommands = ({ name, between, position, size }) =>
+  Object.entries({ between, pose: position, size }).map(([verb, values]) => [
+    partAddress("opening", name, verb),
+    ...values,
+  ]);
+
+/** A bed and a head-locked source have no place. */
+export const isPlaced = (source) => !source.ambisonic && !source.head_locked;
 
 export class Stage {
   state = null;
   files = { sounds: [], rooms: [] };
   #chosen = null;
   #moved = null;
+  #room = null;
+  #opening = null;
+  #dragged = null;
   #colours = new Map();
   #coloursGiven = 0;
 
@@ -45,14 +67,69 @@ export class Stage {
     this.redraw();
   }
 
+  /** Of the box that holds everything in. A level has none. */
   get size() {
-    return this.state.room?.size ?? null;
+    return this.state.rooms.length ? null : (this.state.room?.size ?? null);
+  }
+
+  get rooms() {
+    return this.#asDragged("room", this.state.rooms);
+  }
+
+  get openings() {
+    return this.#asDragged("opening", this.state.openings);
+  }
+
+  #asDragged(kind, parts) {
+    const dragged = this.#dragged;
+    if (dragged?.kind !== kind || performance.now() > dragged.until) return parts;
+    return parts.map((part) => (part.name === dragged.part.name ? dragged.part : part));
+  }
+
+  /** Show a room or an opening in another place. The server hears of it when it is dropped. */
+  drag(kind, part) {
+    this.#dragged = { kind, part, until: Infinity };
+    this.redraw();
+  }
+
+  drop() {
+    if (this.#dragged?.until !== Infinity) return;
+    const { kind, part } = this.#dragged;
+    this.#dragged.until = performance.now() + IN_FLIGHT_MS;
+    if (kind === "opening") this.send(...openingCommands(part));
+    else this.send([partAddress(kind, part.name, "pose"), ...part.position, part.yaw]);
+  }
+
+  /** The room that was chosen while it exists, and else the listener's. */
+  get roomName() {
+    const { rooms, listener } = this.state;
+    if (this.#room === UNNAMED || rooms.some(({ name }) => name === this.#room)) return this.#room;
+    return (roomAt(rooms, listener) ?? rooms[0])?.name ?? UNNAMED;
+  }
+
+  get room() {
+    const edited = this.roomName;
+    return this.rooms.find(({ name }) => name === edited) ?? this.state.room;
+  }
+
+  get opening() {
+    return this.openings.find(({ name }) => name === this.#opening) ?? this.openings[0];
+  }
+
+  editRoom(name) {
+    this.#room = name;
+    this.redraw();
+  }
+
+  editOpening(name) {
+    this.#opening = name;
+    this.redraw();
   }
 
   /** The name that was chosen while it exists, and else the first source's. */
   get selected() {
     if (this.#chosen === LISTENER || this.sources.has(this.#chosen)) return this.#chosen;
-    return this.state.sources.find((source) => !source.ambisonic)?.name ?? LISTENER;
+    return this.state.sources.find(isPlaced)?.name ?? LISTENER;
   }
 
   select(name) {
@@ -64,14 +141,14 @@ export class Stage {
     return name === LISTENER ? "ink" : String(this.#colours.get(name));
   }
 
-  /** The names of all that has a place. An Ambisonic bed has none. */
+  /** The names of all that has a place. */
   get placedNames() {
-    return [LISTENER, ...this.state.sources.filter((s) => !s.ambisonic).map((s) => s.name)];
+    return [LISTENER, ...this.state.sources.filter(isPlaced).map((s) => s.name)];
   }
 
   pose(name) {
     const moved = this.#moved;
-    if (moved?.name === name && performance.now() < moved.until) return moved.pose;
+    if (moved && moved.name === name && performance.now() < moved.until) return moved.pose;
     return name === LISTENER ? this.state.listener : this.sources.get(name)?.pose;
   }
 

@@ -5,8 +5,10 @@ import { Camera } from "./camera.js";
 import { keyed, onChange, set, svg } from "./dom.js";
 import { reflectionPoints } from "./geometry.js";
 import { attachGestures } from "./gestures.js";
+import { corners, roomAt, toRoom, toWorld } from "./level.js";
+import { levelDrawing } from "./level_drawing.js";
 import { drawMarker, makeMarker, placeLabels } from "./marker.js";
-import { LISTENER } from "./stage.js";
+import { LISTENER, isPlaced } from "./stage.js";
 
 // `angle` is what the handle turns: yaw or pitch. `walls` go clockwise from the top.
 export const PLAN = {
@@ -37,7 +39,13 @@ export class View {
     const layer = (name) => this.root.appendChild(svg("g", { class: name }));
     const [behind, paths, markers] = ["backdrop", "paths", "markers"].map(layer);
     this.paths = paths;
-    this.backdrop = onChange((room) => behind.replaceChildren(...backdrop(this, room)));
+    this.backdrop = onChange((room, _camera, ...level) => {
+      const { floors, walls } = levelDrawing(this, ...level);
+      behind.replaceChildren(...backdrop(this, room, floors), ...walls);
+    });
+    this.reaches = ["radius", "near", "far"].map((name) =>
+      paths.appendChild(svg("circle", { class: `extent ${name}` })),
+    );
     this.rays = keyed(paths, makeRay, (node, ray) => this.#drawRay(node, ray));
     this.markers = keyed(
       markers,
@@ -56,23 +64,35 @@ export class View {
     const { camera, stage } = this;
     if (!camera.width) return;
     const names = stage.placedNames;
+    const { rooms, openings } = stage;
+    const box = stage.size && [[0, 0, 0], stage.size];
     if (!this.isDragging)
       camera.frame(
-        stage.size,
+        rooms.length ? rooms.flatMap(corners) : box,
         names.map((name) => stage.pose(name)),
       );
     this.fit.disabled = camera.automatic;
-    this.backdrop(stage.state.room, camera);
+    this.backdrop(stage.state.room, camera, rooms, openings, stage.roomName, stage.opening?.name);
+    this.#drawReaches();
     set(this.paths, { "data-colour": stage.colour(stage.selected) });
     this.rays(this.#rays(), (ray) => ray.name);
     this.markers(names, (name) => name);
     placeLabels(this);
   }
 
+  /** The selected source's radius and range. */
+  #drawReaches() {
+    const { camera, stage } = this;
+    const source = stage.sources.get(stage.selected);
+    const metres = source && isPlaced(source) ? [source.radius, ...(source.range ?? [])] : [];
+    const [cx, cy] = camera.toPixels(stage.pose(stage.selected));
+    this.reaches.forEach((node, k) => set(node, { cx, cy, r: (metres[k] ?? 0) * camera.scale }));
+  }
+
   #rays() {
     const { stage } = this;
     const source = stage.sources.get(stage.selected);
-    if (!source || source.ambisonic) return [];
+    if (!source || !isPlaced(source)) return [];
     const [from, to] = [stage.pose(source.name), stage.pose(LISTENER)];
     const direct = {
       name: "direct",
@@ -80,14 +100,25 @@ export class View {
       off: !source.direct,
       strength: 1 - 0.7 * source.occlusion,
     };
-    const { room } = stage.state;
-    if (!room?.size || room.model === "fdn") return [direct];
-    const reflections = reflectionPoints(room.size, from, to).map((point, k) => ({
+    const ways = source.ways
+      .filter((points) => points.length)
+      .map((points, k) => ({
+        ...direct,
+        name: `way-${k}`,
+        points: [from, ...points, to],
+        strength: direct.strength / (1 + k),
+      }));
+    const [own, listeners] = [from, to].map((pose) => roomAt(stage.rooms, pose));
+    if (own !== listeners) return ways;
+    const room = own ?? { ...stage.state.room, position: [0, 0, 0], yaw: 0 };
+    if (!room.size || room.model === "fdn") return [direct, ...ways];
+    const ends = [from, to].map((pose) => toRoom(room, pose));
+    const reflections = reflectionPoints(room.size, ...ends).map((point, k) => ({
       name: REFLECTING[k],
-      points: [from, point, to],
+      points: [from, toWorld(room, point), to],
       strength: 0.12 + 0.5 * (1 - softness(room.surfaces?.[REFLECTING[k]])),
     }));
-    return [direct, ...reflections];
+    return [direct, ...ways, ...reflections];
   }
 
   #drawRay(node, { name, points, strength, off = false }) {
@@ -95,7 +126,7 @@ export class View {
     set(node, {
       opacity: strength,
       "data-off": off,
-      "data-edgewise": name !== "direct" && !this.projection.walls.includes(name),
+      "data-edgewise": REFLECTING.includes(name) && !this.projection.walls.includes(name),
     });
     set(node.firstChild, { points: pixels.join(" ") });
     set(node.lastChild, { cx: pixels[1][0], cy: pixels[1][1] });
@@ -107,6 +138,6 @@ function makeRay(name) {
     "g",
     { class: "ray", "data-by": name },
     svg("polyline"),
-    svg("circle", { r: name === "direct" ? 0 : 3.5 }),
+    svg("circle", { r: REFLECTING.includes(name) ? 3.5 : 0 }),
   );
 }
