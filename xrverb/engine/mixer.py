@@ -8,6 +8,7 @@ from xrverb.dsp.compiler.simd import (
     floats,
     floats_at,
     load,
+    prefetch,
     splat,
     store,
     transpose,
@@ -85,8 +86,15 @@ def _filter(e: Record, which: int, first: int, count: int, fixed: int) -> None:
 
 
 @inline
+def _fetch(path: Record) -> None:
+    """With many sources, a path's filter state has left the cache since the last segment."""
+    prefetch(floats(path.state), 0)
+
+
+@inline
 def _read(e: Record, row: Floats, which: int, k: int) -> None:
     path, later = _listed(e, which, k), _listed(e, which, min(k + 2, e.counts[which] - 1))
+    _fetch(_listed(e, which, min(k + LANES, e.counts[which] - 1)))
     line, start, end = (
         floats_at(path.line_address),
         path.delay_frames[START],

@@ -3,12 +3,13 @@
 import math
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.records import Record, floats_in
+from xrverb.dsp.compiler.records import Record, address_of, floats_in
+from xrverb.dsp.compiler.simd import CACHE_LINE, floats, floats_at, prefetch
 from xrverb.dsp.filters.blocks import ROW
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine import layout, messages
 from xrverb.engine.beds import add_unplaced
-from xrverb.engine.layout import ASLEEP, AWAKE, FREE, source_at
+from xrverb.engine.layout import ASLEEP, AWAKE, FREE, path_at, source_at
 from xrverb.engine.level.coupling import update_heard
 from xrverb.engine.level.records import zone_at
 from xrverb.engine.level.routes import SEARCH_SEGMENTS, begin_level, choose_route
@@ -20,6 +21,7 @@ from xrverb.engine.trajectories import follow_trajectory
 from xrverb.engine.voices import end_voice, follow_source, start_voice, update_voices
 
 _AIR_FADE_S = 0.2
+_BODY_FLOATS = layout.BODY.itemsize // 4
 
 
 @inline
@@ -69,6 +71,20 @@ def _follow_level(e: Record, source_id: int, source: Record, wakes: bool) -> Non
     zone = zone_at(e, source.route.zone)
     e.level.must_search |= wakes and not zone.audible
     zone.source_frame = e.clock + 1
+
+
+@inline
+def _fetch(e: Record, source: Record) -> None:
+    """Start to bring the next source's body and paths into the cache."""
+    voice = source.voices[source.voice]
+    for at in range(0, _BODY_FLOATS, CACHE_LINE):
+        prefetch(floats_at(address_of(source.body)), at)
+    for place in range(layout.INJECT_PATHS):
+        path = path_at(e, voice.paths[place])
+        for at in (0, layout.MOST_GAINS):
+            prefetch(floats(path.gains), at)
+        prefetch(floats(path.sections), 0)
+        prefetch(floats_at(address_of(path.delay_frames)), 0)
 
 
 @inline
@@ -126,6 +142,8 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
             _sleep(e, source_id, source)
             continue
         source.state, e.awake_sources = AWAKE, e.awake_sources + 1
+        if source_id + 1 < e.sources_used:
+            _fetch(e, source_at(e, source_id + 1))
         _move(e, body, wakes, 1.0 / SPEED_OF_SOUND_M_S)
         if e.level.zones_used > 1:
             _follow_level(e, source_id, source, wakes)

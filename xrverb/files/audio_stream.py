@@ -25,10 +25,16 @@ class AudioStream:
 
     The file is checked at once, but is open only from the first read to its end or `close`.
     `mono` averages the channels, or takes W of a file that says it is Ambisonic.
+    A loop of up to `kept_samples` is read only once.
     """
 
     def __init__(
-        self, audio: Path | NDArray[Any], rate: float, loop: bool = False, mono: bool = True
+        self,
+        audio: Path | NDArray[Any],
+        rate: float,
+        loop: bool = False,
+        mono: bool = True,
+        kept_samples: int = 0,
     ) -> None:
         convention = None
         if isinstance(audio, Path):
@@ -42,9 +48,8 @@ class AudioStream:
         self.is_resampled, self.exact_frames = own_rate != rate, frames * rate / own_rate
         self.frames = math.ceil(self.exact_frames)
         """The length of one pass, at `rate`."""
-        chunks = _chunks(
-            audio, loop, _mono_mix(channels, convention) if mono and channels > 1 else np.asarray
-        )
+        mix = _mono_mix(channels, convention) if mono and channels > 1 else np.asarray
+        chunks = _chunks(audio, loop, mix, max(kept_samples, _CHUNK_FRAMES * channels))
         if own_rate != rate:
             chunks = _resampled(chunks, own_rate, rate, self.channels)
         self._chunks = chunks
@@ -52,16 +57,19 @@ class AudioStream:
 
     def read(self, frames: int) -> Samples:
         """The next (frames, channels)."""
-        block = np.zeros((frames, self.channels), np.float32)
+        return self.fill(np.empty((frames, self.channels), np.float32))
+
+    def fill(self, block: Samples) -> Samples:
         filled = 0
-        while filled < frames:
+        while filled < len(block):
             if not len(self._held):
                 if (chunk := next(self._chunks, None)) is None:
                     break
                 self._held = chunk
-            count = min(frames - filled, len(self._held))
+            count = min(len(block) - filled, len(self._held))
             block[filled : filled + count] = self._held[:count]
             self._held, filled = self._held[count:], filled + count
+        block[filled:] = 0
         return block
 
     def close(self) -> None:
@@ -96,19 +104,24 @@ def _finite(chunk: Samples, audio: Path | NDArray[Any]) -> Samples:
 
 
 def _chunks(
-    audio: Path | NDArray[Any], loop: bool, mix: Callable[[Samples], Samples]
+    audio: Path | NDArray[Any], loop: bool, mix: Callable[[Samples], Samples], kept_samples: int
 ) -> Generator[Samples, None, None]:
     while True:
-        frames = 0
+        kept, samples = [], 0
         for chunk in _one_pass(audio):
-            frames += len(chunk)
             yield (mixed := mix(_finite(chunk, audio)))
-        if not loop or frames == 0:
+            samples += mixed.size
+            kept = [*kept, mixed] if loop and samples <= kept_samples else []
+        if not loop or samples == 0:
             return
-        if frames < _CHUNK_FRAMES:  # so that a loop of a few samples is not slow
-            repeated = np.tile(mixed, (_CHUNK_FRAMES // frames, 1))
+        if kept:
+            whole = np.concatenate(kept)
+            # A loop of a few samples is repeated, so that it is not slow.
+            whole = np.tile(whole, (max(_CHUNK_FRAMES // len(whole), 1), 1))
+            kept.clear()
             while True:
-                yield repeated
+                for first in range(0, len(whole), 4 * _CHUNK_FRAMES):
+                    yield whole[first : first + 4 * _CHUNK_FRAMES]
 
 
 def _resampled(

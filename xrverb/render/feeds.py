@@ -13,17 +13,19 @@ from xrverb.files.audio_stream import AudioStream
 from xrverb.scene.model import Scene, Source
 
 _LOOP_FADE_S = 0.01
+_KEPT_SAMPLES = 2**25
+"""Of all loops together. Longer ones are read again each time round."""
 
 
 class _Feed:
     """One source's sound, from its start to its end or, if it loops, to `stop_frame`."""
 
-    def __init__(self, source: Source, rate: int) -> None:
+    def __init__(self, source: Source, rate: int, kept_samples: int) -> None:
         with naming(f'source "{source.name}"'):
             if source.audio is None:
                 raise InputError('it has no sound. Add audio = "FILE".')
             is_point = not (source.ambisonic or source.head_locked)
-            self.stream = AudioStream(source.audio, rate, source.loop, mono=is_point)
+            self.stream = AudioStream(source.audio, rate, source.loop, is_point, kept_samples)
             self.to_bed: Array | None = None
             if not is_point:
                 matrix = bed_matrix(source.audio, self.stream.channels, source.head_locked)
@@ -34,17 +36,17 @@ class _Feed:
         self.fade_frames = 0
 
     def add_to(self, block: Array, first: int) -> None:
-        """Mix into (frames, channels), which starts at frame `first` of the scene."""
+        """Fill a point's column, or mix into a bed, that starts at frame `first` of the scene."""
         start, stop = max(first, self.start_frame), min(first + len(block), self.stop_frame)
         if start >= stop:
             return
-        samples = self.stream.read(stop - start)
+        part = block[start - first : stop - first]
+        samples = self.stream.fill(part) if self.to_bed is None else self.stream.read(len(part))
         if stop > self.stop_frame - self.fade_frames:
             left = self.stop_frame - np.arange(start, stop)[:, None]
             samples *= np.minimum(left / self.fade_frames, 1)
         if self.to_bed is not None:
-            samples = samples @ self.to_bed
-        block[start - first : stop - first, : samples.shape[1]] += samples
+            part += samples @ self.to_bed
         if stop == self.stop_frame:
             self.stream.close()
 
@@ -66,7 +68,10 @@ class Feeds:
     def __init__(self, scene: Scene) -> None:
         if not scene.sources:
             raise InputError("there is nothing to hear. Add a [[source]].")
-        feeds = [_Feed(source, scene.sample_rate) for source in scene.sources]
+        feeds = [
+            _Feed(source, scene.sample_rate, _KEPT_SAMPLES // len(scene.sources))
+            for source in scene.sources
+        ]
         _set_loop_ends(feeds, scene)
         self.frames = max(feed.stop_frame for feed in feeds)
         """When the last sound stops."""

@@ -34,7 +34,9 @@ _MOST_REACHED, _MOST_ENTRIES = 48, 3
 _RINGS_S = 3.0
 # A way's cost is its length, and so much more for each opening and for each neper of its loss.
 _HOP_M, _NEPER_M = 1.0, 4.0
-_INCUMBENT, _SECOND_WAY = 0.85, 2.0
+_INCUMBENT = 0.85
+_SECOND_WAY, _SECOND_WAY_HOPS = 2.0, 2
+"""A second way plays if it costs under so many times the first, through so many openings."""
 
 
 @inline
@@ -234,7 +236,8 @@ def choose_route(e: Record, source: Record) -> None:
             share /= _INCUMBENT if side == route.send_side else 1.0
             send_side, most = (side, share) if share > most else (send_side, most)
         link_id = next_link(e, link_id, zone_id)
-    if min(first[1], second[1]) >> 1 > MOST_OPENINGS:  # of two walls, only the nearer
+    are_walls = min(first[1], second[1]) >> 1 > MOST_OPENINGS
+    if are_walls or link_at(e, second[1] >> 1).hops[second[1] & 1] > _SECOND_WAY_HOPS:
         second = math.inf, 0
     route.send_side = send_side
     route.key = (
