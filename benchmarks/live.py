@@ -19,7 +19,7 @@ from live_host import BlockLog, cores_awake, empty_callback
 from moving_scene import CENTRE_M, RATE, room
 from scipy.signal import butter, sosfilt
 
-from xrverb import Listener, Renderer, Scene, Source
+from xrverb import Listener, Scene
 from xrverb.live.device.choice import Wanted
 from xrverb.live.server import Options, Server
 
@@ -54,19 +54,6 @@ def onsets(
     return frames, np.array([level.max() for level in levels])
 
 
-def ramp_ms(turn: bool, share: float) -> float:
-    """From the block that takes a pose until that share of the change of direction is heard."""
-    renderer = Renderer(Scene(output="ambix1", sources=[Source("a", position=(1, 0, 0))]))
-    renderer.process(np.ones(RATE // 5))
-    if turn:
-        renderer.move_listener((0, 0, 0), (-10, 0, 0))
-    else:
-        renderer.move_source("a", (1, 0.17, 0))
-    sound = np.concatenate([renderer.process(np.ones(BLOCK)) for _ in range(80)])
-    side = sound[:, 1] / sound[:, 0]
-    return 1000 * np.argmax(side > share * side[-1]) / RATE
-
-
 def spread(values: np.ndarray) -> str:
     return "median {:.2f}, 99th percentile {:.1f}, most {:.1f}".format(
         *np.percentile(values, (50, 99, 100))
@@ -86,10 +73,6 @@ def report_signal(
     print(f"  within two blocks: {np.mean(pose_ms <= 2 * BLOCK_MS):.1%}")
     wait_ms = 1000 * (empty_s[np.searchsorted(empty_s, steps_s)] - steps_s)
     print(f"  the wait for the empty callback alone: {spread(wait_ms)}")
-    for name, turn in (("position", False), ("head turn", True)):
-        print(
-            f"  {name}: 90% after {ramp_ms(turn, 0.9):.0f} ms, 99% after {ramp_ms(turn, 0.99):.0f}"
-        )
     pips = band(left, traffic.PIP_HZ - 1000, traffic.PIP_HZ + 1000)
     frames, peaks = onsets(pips, done_s, pips_s, 0.5)
     heard = peaks > 0.5 * np.percentile(peaks, 99)

@@ -134,7 +134,8 @@ def main() -> None:
             (ours, theirs, start_s), ratios = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
             print(
                 f"| `{command}`, {model or 'free field'} | {100 * ours:.1f} | {100 * theirs:.1f} "
-                f"| {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) | {start_s:.1f} |",
+                f"| {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) "
+                f"| {start_s:.1f} |",
                 flush=True,
             )
 

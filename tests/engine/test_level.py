@@ -1,5 +1,7 @@
 """Rooms joined by openings, against the theory of coupled rooms, of edges, and a ray tracer."""
 
+from pathlib import Path
+
 import numpy as np
 import pyroomacoustics
 import pytest
@@ -18,7 +20,17 @@ from levels import (
 from render_probes import RATE, click, direction, level_db, noise, play, tone, treble
 from scipy import signal, special
 
-from xrverb import InputError, Listener, Opening, PlacedRoom, Renderer, Room, Scene, Source
+from xrverb import (
+    InputError,
+    Listener,
+    Opening,
+    PlacedRoom,
+    Renderer,
+    Room,
+    Scene,
+    Source,
+    load_room,
+)
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.engine.layout import ROOM_ROW
 from xrverb.engine.level.records import MOST_AUDIBLE
@@ -257,6 +269,29 @@ def test_the_one_room_that_has_sound_in_it_is_heard_among_many_silent_ones():
     assert (
         level_db(response(grid(6, 2, 0.1, (1, 2)), (17, 1, 1), (2, 2, 1), 1, direct=False)) > -110
     )
+
+
+@pytest.mark.parametrize(
+    "file", sorted(Path(__file__).parents[1].glob("rooms/*.xrroom")), ids=lambda p: p.stem
+)
+def test_a_fitted_room_keeps_its_decay_in_a_level_and_is_heard_next_door(file):
+    fitted = load_room(file)
+    size = fitted.size or (9, 7, 4)
+    rooms = [
+        PlacedRoom("fitted", fitted, (-size[0], 0, 0), size=size),
+        PlacedRoom("lobby", Room((4, 4, 3), 0.6)),
+    ]
+    level = {
+        "rooms": rooms,
+        "openings": [Opening("door", ("fitted", "lobby"), (0, 1, 1), (0.6, 2))],
+    }
+    source, ears = (tuple(np.multiply(size, (-share, share, 0.4))) for share in (0.7, 0.3))
+    alone, inside, next_door = (
+        band_power(response(where, source, at, 2, direct=False))
+        for where, at in (({"rooms": rooms}, ears), (level, ears), (level, (3, 3, 1)))
+    )
+    assert 0.8 < decay_time_s(inside, -5, -25) / decay_time_s(alone, -5, -25) < 1.01
+    assert -24 < 10 * np.log10(next_door.sum() / inside.sum()) < -10
 
 
 def test_a_level_may_be_changed_while_it_sounds():

@@ -5,11 +5,11 @@ import struct
 import numpy as np
 import pytest
 import soundfile
+from head_poses import heard_directions, quest_poses, turning
 from live_rig import BLOCK, Rig
 from render_probes import RATE, level_db, treble
 from scipy.signal import hilbert
 from serving import message
-from tracking import heard_directions, quest_poses, turning
 
 from xrverb import Source
 
