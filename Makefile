@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 IS_NEW_ENOUGH := import sys; assert sys.version_info >= (3, 11)
 
-.PHONY: demo test test-windows lint package components
+.PHONY: demo test test-windows test-platforms lint package wheel components
 
 demo: $(VENV)/installed
 	"$(BIN)/xrverb" demo
@@ -16,6 +16,11 @@ test: $(VENV)/installed-dev components
 test-windows: $(VENV)/installed-dev components
 	PATH="$(BIN):$$PATH" "$(BIN)/pytest" .ci/windows $(PYTEST_FLAGS)
 
+# Runs the exported library under Wine and qemu, and links it for the rest.
+test-platforms: $(VENV)/installed-dev components
+	bash -c 'source .ci/install.sh; debian_packages wine wine64 libc6-arm64-cross binutils'
+	PATH="$(BIN):$$PATH" "$(BIN)/pytest" .ci/platforms $(PYTEST_FLAGS)
+
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
@@ -25,6 +30,10 @@ lint: $(VENV)/installed-dev
 # Installs the wheel, then the git URL, into an empty environment, and uses each.
 package: | $(VENV)/usable
 	"$(BIN)/python" .ci/check_package.py
+
+# A wheel for this system and Python that carries its machine code, in dist/.
+wheel: $(VENV)/installed
+	"$(BIN)/python" .ci/build_wheel.py
 
 # The sound servers, engines and browser that the tests drive.
 components:

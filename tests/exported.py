@@ -3,26 +3,31 @@
 import ctypes
 import re
 import subprocess
+import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
-from xrverb import Listener, Renderer, Scene, Source
+from xrverb import Listener, Opening, PlacedRoom, Renderer, Room, Scene, Source, fit_room, load_room
 from xrverb.export.banks import bake
 from xrverb.export.folders import write_files
 from xrverb.export.library import HEADER, build_library
+from xrverb.scene.model import engine_settings
 from xrverb.scene.pose import quaternion
 
 PROGRAMS = Path(__file__).with_name("export")
 CODES = {name: int(code) for name, code in re.findall(r"XRVERB_(\w+) = (-?\d)", HEADER.read_text())}
 _C_TYPES = {"int": ctypes.c_int, "double": ctypes.c_double, "size_t": ctypes.c_size_t}
 
-library_files = cache(build_library)
+_SETTINGS = {"gain": 0.5, "occlusion": 0.7, "radius": 0.8, "range": (1.5, 9), "reverb": 1.4}
+_PATTERNS = {1: "voice", 3: (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.63)}
 
 
 def write_library(platform, folder):
-    write_files(folder, library_files(platform) | {HEADER.name: HEADER.read_bytes()})
+    write_files(folder, build_library(platform) | {HEADER.name: HEADER.read_bytes()})
     return folder / platform.library
 
 
@@ -77,17 +82,52 @@ class Game:
         return out
 
 
+@cache
+def fitted_room():
+    time_s = np.arange(24000) / 48000
+    response = 0.02 * np.random.default_rng(0).normal(size=len(time_s)) * 10 ** (-7 * time_s)
+    response[0] = 0.9
+    places = {"size": (4, 5, 3), "source": (3, 3, 1.5), "mic": (1, 2, 1.5)}
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(
+            path := Path(folder) / "hall.wav", np.pad(response, (480, 0)), 48000, "FLOAT"
+        )
+        return fit_room(path, recipe="analytic", **places)
+
+
+def level():
+    """A fitted hall, and two rooms of materials in a row behind it."""
+    rooms = [
+        PlacedRoom("hall", fitted_room()),
+        PlacedRoom("study", Room((3, 5, 3), 0.2), (4, 0, 0), transmission_db=30),
+        PlacedRoom("store", Room((5, 3, 2.6), 0.1), (10, 0, 0), yaw=90),
+    ]
+    doors = [
+        Opening("door", ("hall", "study"), (4, 2, 1), (1.2, 2)),
+        Opening("hatch", ("study", "store"), (7, 3, 1), (0.9, 2), 0.6),
+    ]
+    return Scene(rooms=rooms, openings=doors)
+
+
+SCENES = {
+    "level": level,
+    "fitted": lambda: Scene(room=load_room(PROGRAMS.parent / "rooms" / "places_version_2.xrroom")),
+    "hybrid": lambda: Scene(44100, room=Room((10, 5, 3), 0.3)),
+    "sdn": lambda: Scene(room=Room((10, 5, 3), 0.2, model="sdn")),
+}
+
+
 class Script:
     """A second in which sources and the listener move, as `Renderer` plays it and as a file."""
 
-    def __init__(self, scene, folder, block=256):
+    def __init__(self, scene, folder, silence_s=0, block=256):
         self.folder, self._lines, self._rate = folder, [], scene.sample_rate
-        settings = {name: getattr(scene, name) for name in ("sample_rate", "hrtf", "room")}
-        settings["air_absorption"] = scene.air_absorption
-        self._renderer = Renderer(Scene(**settings, listener=Listener((0, 0, 0))), max_sources=64)
+        self._has_door = bool(scene.openings)
+        self._renderer = Renderer(replace(scene, listener=Listener((0, 0, 0))), max_sources=64)
         self._write("open", n=self._rate)
         dry = np.random.default_rng(0).uniform(-0.03, 0.03, (self._rate // block, block, 3))
         dry[: 512 // block + 1] = 0  # the library fades an input in
+        dry = np.pad(dry, ((0, silence_s * len(dry)), (0, 0), (0, 0)))
         heard = [self._block(k, k * block / self._rate, each) for k, each in enumerate(dry)]
         self.expected = np.concatenate(heard)
         files = {"level.xrbank": bake(scene), "dry.f32": dry.astype(np.float32).tobytes()}
@@ -110,9 +150,15 @@ class Script:
                 self._renderer.move_source(str(n), place)
             self._write("move" if index else "add", n=n, values=(*place, 1))
         if index == 60:
-            self._renderer.set_source("2", gain=0.5, occlusion=0.7)
-            self._write("set", "gain", 2, [0.5])
-            self._write("set", "occlusion", 2, [0.7])
+            self._renderer.set_source("2", **_SETTINGS)
+            for setting, value in engine_settings(_SETTINGS).items():
+                self._write("set", setting, 2, [value])
+        for n, pattern in _PATTERNS.items() if index == 30 else ():
+            self._renderer.set_source(str(n), directivity=pattern)
+            self._write("aim", n=n, values=[-1] * 7 if pattern == "voice" else pattern)
+        if index == 140 and self._has_door:
+            self._renderer.set_opening("door", 0.1)
+            self._write("swing", "door", values=[0.1])
         self._write("render", n=len(dry))
         return self._renderer.process(dry)
 
@@ -124,4 +170,6 @@ class Script:
         heard = np.fromfile(self.folder / "out.f32", np.float32).reshape(-1, 2)[late:]
         wanted = self.expected[:-late].astype(float)
         assert 0.01 < abs(wanted).max() < 0.8
-        return 10 * np.log10(np.sum((heard - wanted) ** 2) / np.sum(wanted**2) + 1e-30)
+        error_db = 10 * np.log10(np.sum((heard - wanted) ** 2) / np.sum(wanted**2) + 1e-30)
+        print(f"{error_db:.0f} dB from", *command)
+        return error_db

@@ -39,6 +39,10 @@ int main(int count, char **words) {
             result = xrverb_move(e, bodies[n], v, 0);
         } else if (!strcmp(verb, "set")) {
             result = xrverb_set(e, bodies[n], name, v[0]);
+        } else if (!strcmp(verb, "aim")) {
+            result = xrverb_set_directivity(e, bodies[n], v, 7);
+        } else if (!strcmp(verb, "swing")) {
+            result = xrverb_set_open(e, name, v[0]);
         } else if (!strcmp(verb, "render") && fread(dry, 4 * sources, n, input) == (size_t)n) {
             result = xrverb_render(e, dry, sources, out, n);
             fwrite(out, 8, n, output);

@@ -1,14 +1,19 @@
 """The library's calls, as xrverb.h describes them."""
 
 import ctypes
+import os
 
 import numpy as np
 import pytest
 import soundfile
-from exported import CODES, PROGRAMS, Script, run
+from exported import CODES, PROGRAMS, SCENES, Script, level, run
+from llvmlite import binding as llvm
 
-from xrverb import Room, Scene, load_room
+from xrverb import Room
+from xrverb.engine.layout import SETTINGS
 from xrverb.export.banks import bake, build_name
+from xrverb.export.library import HEADER, engine_bitcode
+from xrverb.export.platforms import this_machine
 
 LEFT, RIGHT = [0, 2, 0, 1, 0, 0, 0], [0, -2, 0, 1, 0, 0, 0]
 NOISE = np.random.default_rng(0).uniform(-0.2, 0.2, 4800)
@@ -40,18 +45,15 @@ def tail_db(game):
     return level_db(game.hear(2400))[0]
 
 
-@pytest.mark.parametrize(("model", "rate"), [("hybrid", 44100), ("sdn", 48000)])
-def test_a_c_program_hears_what_python_does(sdk, tmp_path, model, rate):
+@pytest.mark.parametrize("name", SCENES)
+def test_a_c_program_hears_what_python_does(sdk, tmp_path, name):
     run("gcc", PROGRAMS / "play.c", "-o", tmp_path / "play", f"-I{sdk}", sdk / "libxrverb.so")
-    script = Script(Scene(rate, room=Room((10, 5, 3), 0.2, model=model)), tmp_path)
-    assert script.error_db(tmp_path / "play", env={"LD_LIBRARY_PATH": sdk}) < -100
-
-
-def test_a_c_program_hears_a_fitted_room_as_python_does(sdk, tmp_path):
-    run("gcc", PROGRAMS / "play.c", "-o", tmp_path / "play", f"-I{sdk}", sdk / "libxrverb.so")
-    room = load_room(PROGRAMS.parent / "rooms" / "places_version_2.xrroom")
-    script = Script(Scene(48000, room=room), tmp_path)
-    assert script.error_db(tmp_path / "play", env={"LD_LIBRARY_PATH": sdk}) < -100
+    script, env = Script(SCENES[name](), tmp_path), os.environ | {"LD_LIBRARY_PATH": str(sdk)}
+    assert script.error_db(tmp_path / "play", env=env) < -100
+    if this_machine() == "linux-x64":  # and on one of the first x64 processors
+        assert (
+            script.error_db("qemu-x86_64", "-cpu", "Opteron_G1", tmp_path / "play", env=env) < -100
+        )
 
 
 def test_the_example_circles_the_listener_in_a_room(cli, tmp_path):
@@ -119,6 +121,50 @@ def test_rooms_come_and_go(game):
     assert game.load_bank(bake(ROOM)) == 0 and (inside_db := tail_db(game)) > -60
     assert game.move_room("", [100, 0, 0], 90) == 0 and tail_db(game) < inside_db - 20
     assert game.clear_rooms() == 0 and tail_db(game) < -120
+
+
+def test_doors_and_rooms_go_by_name(game):
+    def heard_db(*results):
+        assert not any(results)
+        return level_db(game.hear(72000)[-9600:]).mean()
+
+    game.load_bank(bake(level()))
+    game.move(0, [2, 2, 1.2, 1, 0, 0, 0], 0)
+    game.play(game.add_source([5.5, 2, 1.2, 1, 0, 0, 0]), game.clip_of(NOISE), 1, 0)
+    open_db, door = heard_db(), ("door", [4, 2, 1], 1.2, 2)
+    assert heard_db(game.set_open("door", 0)) < open_db - 10
+    assert heard_db(game.move_opening(*door)) < open_db - 10
+    assert heard_db(game.set_open("door", 1), game.remove_opening("door")) < open_db - 15
+    assert heard_db(game.move_opening(*door)) == pytest.approx(open_db, abs=0.5)
+    assert heard_db(game.move_opening("door", [4, 4.5, 1], 0.2, 0.2)) < open_db - 10
+    no_rooms_db = heard_db(*(game.remove_room(name) for name in ("hall", "study", "store")))
+    assert heard_db(game.clear_rooms()) == pytest.approx(no_rooms_db, abs=0.1)
+    assert game.set_open("door", 1) == CODES["NOT_FOUND"]
+
+
+def test_recentring_makes_the_heading_the_front(game):
+    game.play(game.add_source(LEFT), game.clip_of(NOISE), 1, 0)
+    game.move(0, [0, 0, 0, 0, 0, 0, 1], 0)
+    assert np.subtract(*level_db(game.hear(9600))) < -6 and game.recenter() == 0
+    assert np.subtract(*level_db(game.hear(19200)[-4800:])) > 6
+
+
+def test_head_locked_stereo_goes_straight_to_the_ears(game):
+    source, music = game.add_source(LEFT), np.column_stack([NOISE, NOISE[::-1]])
+    game.set(source, "head_locked", 1)
+    game.play(source, game.clip_of(music), 0, 0)
+    np.testing.assert_allclose(game.hear(4848)[48:], music, atol=1e-6)
+
+
+def test_the_header_lists_every_setting():
+    assert [name for name in SETTINGS if f' * "{name}" ' not in HEADER.read_text()] == []
+
+
+def test_rendering_calls_nothing_but_mathematics():
+    """So it takes no lock, and allocates nothing."""
+    functions = llvm.parse_bitcode(engine_bitcode()[0]).functions
+    called = {f.name for f in functions if f.is_declaration and not f.name.startswith("llvm.")}
+    assert called <= {"acos", "asin", "atan", "atan2", "hypot", "sqrt"}
 
 
 def test_ids_and_memory_are_used_again_but_handles_are_not(game):

@@ -1,7 +1,7 @@
 """`xrverb export`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +9,10 @@ from xrverb.cli import console
 from xrverb.errors import InputError
 from xrverb.files.suggest import unknown
 
-_TARGETS = {"c": "xrverb.export.folders:c_files"}
+_TARGETS = {
+    "c": "xrverb.export.folders:c_files",
+    "web": "xrverb.export.web_page:web_files",
+}
 """Each is a function from the platforms and the inputs to the files, by their relative paths."""
 
 
@@ -39,7 +42,10 @@ def export(
 
     if target.lower() not in _TARGETS:
         raise InputError(unknown("target", target, _TARGETS))
-    platforms = list(dict.fromkeys(map(find_platform, platform))) if platform else [find_platform()]
+    if target.lower() == "web" and platform:
+        raise InputError("WebAssembly runs on every platform. Leave out --platform.")
+    names: list[Any] = platform or [None] * (target.lower() != "web")
+    platforms = list(dict.fromkeys(map(find_platform, names)))
     check_linker()
     make_folder(out)
     files = resolve_name(_TARGETS[target.lower()])(platforms, inputs or [])

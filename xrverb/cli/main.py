@@ -36,6 +36,7 @@ COMMANDS = {
         "Write the engine as a library for a game, with no Python.",
         "xrverb export c -o sdk hall.xrroom level.toml",
         "xrverb export c -o sdk --platform windows-x64 --platform android-arm64",
+        "xrverb export web -o site hall.xrroom",
     ),
     "sweep": (
         "Write a sweep to play in a room.",

@@ -9,13 +9,19 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import xrverb
-from xrverb.dsp.compiler.jit import _source_digest
+from xrverb.dsp.compiler.code_cache import source_digest
+from xrverb.dsp.compiler.records import Record
 from xrverb.engine import baking, messages
 from xrverb.engine.baking import FlatAsset
+from xrverb.engine.controller import Controller
+from xrverb.engine.level.controller import LevelController
+from xrverb.engine.queue import MESSAGE, Queue
+from xrverb.engine.uploads import Uploads
 from xrverb.errors import InputError, InputWarning, naming
 from xrverb.export.records import BANK, MAGIC, PART
 from xrverb.files.places import existing_file
@@ -26,11 +32,13 @@ from xrverb.rooms.design import design_room
 from xrverb.rooms.plan import RoomPlan
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
+from xrverb.scene.level import Level
 from xrverb.scene.model import Scene
 from xrverb.scene.scene_file import load_scene
 
 RATES = (44100, 48000)
 SUFFIX = ".xrbank"
+EXAMPLE_ROOM = Room(size=(9.0, 7.0, 4.0), walls=0.2)
 MOST_SDN_BYTES = 2**23
 """Of one source's lines. That holds a room of 150 m from corner to corner."""
 
@@ -38,11 +46,11 @@ MOST_SDN_BYTES = 2**23
 @cache
 def build_name() -> str:
     """A library loads only the banks that the same engine code has baked."""
-    return f"{xrverb.__version__}-{_source_digest('xrverb.export.entries')[:8]}"
+    return f"{xrverb.__version__}-{source_digest('xrverb.export.entries')[:8]}"
 
 
 def bake(subject: Scene | Room | Head) -> bytes:
-    """The bank of a head, of a room, or of a scene's rooms, air and head."""
+    """The bank of a head, of a room, or of a scene's rooms, openings, air and head."""
     return bank_of(part for rate in RATES for part in _parts(subject, rate))
 
 
@@ -82,15 +90,16 @@ def _parts(subject: Scene | Room | Head, rate: int) -> Iterator[bytes]:
         yield from room_parts(design_room(subject, rate, BUS_ORDER, True), rate)
     else:
         air, head = subject.air_absorption, subject.hrtf
-        yield part_of(rate, command=messages.SET_AIR, values=[air])
+        yield part_of(rate, command=_command(messages.SET_AIR, air))
         if subject.room is not None:
             yield from room_parts(design_room(subject.room, rate, BUS_ORDER, air), rate)
+        yield from level_parts(subject.level, air, rate)
         if head is not None:
             yield head_part(head if isinstance(head, Head) else load_head(head), rate)
 
 
 def head_part(head: Head, rate: int) -> bytes:
-    return part_of(rate, baking.flat_head(head.at_rate(rate), rate), messages.SET_HEAD)
+    return part_of(rate, baking.flat_head(head.at_rate(rate), rate), _command(messages.SET_HEAD))
 
 
 def room_parts(plan: RoomPlan, rate: int) -> Iterator[bytes]:
@@ -98,25 +107,48 @@ def room_parts(plan: RoomPlan, rate: int) -> Iterator[bytes]:
         lines = baking.flat_sdn_lines(1, frames)
         if lines.size_bytes > MOST_SDN_BYTES:
             raise InputError('an "sdn" room is at most 150 m from corner to corner. Use "hybrid".')
-        yield part_of(rate, lines, messages.SET_SDN_LINES)
-    yield part_of(rate, baking.flat_room(plan, rate), messages.SET_ROOM)
+        yield part_of(rate, lines, _command(messages.SET_SDN_LINES))
+    yield part_of(rate, baking.flat_room(plan, rate), _command(messages.SET_ROOM))
+
+
+class _KeptAssets(dict[int, FlatAsset]):
+    """Stands in for an engine's store."""
+
+    def store(self, asset: int, flat: FlatAsset, touched_bytes: int = 0) -> None:
+        self[asset] = flat
+
+
+def level_parts(level: Level, air: bool, rate: int) -> Iterator[bytes]:
+    """The commands that a new engine would be sent: one for each room, then each opening."""
+    kept: Any = _KeptAssets()
+    controller = Controller(rate, 0, Queue(8), Queue(8), Uploads(kept, rate))
+    control = LevelController(controller, BUS_ORDER)
+    control.upload(level, air)
+    control.apply(level, {})
+    commands = np.frombuffer(bytes(controller.pending), MESSAGE)
+    names = [room.name for room in level.rooms] + [opening.name for opening in level.openings]
+    for command, name in zip(commands, names, strict=True):
+        asset = kept[command["numbers"][0]] if command["kind"] == messages.SET_ROOM else None
+        yield part_of(rate, asset, command, name)
+
+
+def _command(kind: int, value: float = 0.0) -> Record:
+    command = np.zeros((), MESSAGE)
+    command["kind"], command["values"][0] = kind, value
+    return command
 
 
 def part_of(
-    rate: int,
-    asset: FlatAsset | None = None,
-    command: int = 0,
-    values: Sequence[float] = (),
-    name: str = "",
+    rate: int, asset: FlatAsset | None = None, command: Record = None, name: str = ""
 ) -> bytes:
     part, content = np.zeros((), PART), b""
     if asset is not None:
         part["kind"], part["size_bytes"] = asset.kind, max(asset.size_bytes, len(asset.content))
         content = asset.content.tobytes()
-        if command:  # the library reads its own tables in place, so those stay whole
-            content = content[: -(-len(content.rstrip(b"\0")) // 64) * 64]
+    if command is not None:  # without one it is a table, which the library reads in place
+        part["command"] = command
+        content = content[: -(-len(content.rstrip(b"\0")) // 64) * 64]
     part["rate"], part["stored_bytes"], part["name"] = rate, len(content), name.encode()
-    part["command"]["kind"], part["command"]["values"][: len(values)] = command, values
     return part.tobytes() + content
 
 

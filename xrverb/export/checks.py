@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xrverb.dsp.compiler.jit import inline, routine
+from xrverb.dsp.compiler.jit import inline, kernel, routine
 from xrverb.dsp.compiler.records import (
     Record,
     address_of,
@@ -117,7 +117,7 @@ def _is_head(head: Record, size_bytes: int) -> bool:
     return good
 
 
-@inline
+@routine
 def _fdn_end(net: Record) -> int:
     targets, groups = net.outputs + net.lines, (net.lines + LANES - 1) // LANES
     line_sections, diffusers = groups * net.line_section_count, net.feeds * net.allpasses
@@ -231,7 +231,7 @@ def _are_sdn_lines(lines: Record, size_bytes: int, sources: int) -> bool:
     )
 
 
-@routine
+@kernel
 def check_asset(kind: int, address: int, size_bytes: int, sources: int) -> int:
     """1 if the engine can play it. SDN lines are told here how many sources they are for."""
     if kind == assets.HEAD_ASSET:
@@ -246,10 +246,11 @@ _COMMANDS = (
     (assets.ROOM_ASSET, messages.SET_ROOM),
     (assets.SDN_LINES_ASSET, messages.SET_SDN_LINES),
     (0, messages.SET_AIR),
+    (0, messages.SET_OPENING),
 )
 
 
-@routine
+@kernel
 def check_part(address: int) -> int:
     """1 if a bank may give this command with this kind of asset. The engine checks its values."""
     part, known = record_at(address, PART), False

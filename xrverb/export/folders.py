@@ -3,18 +3,15 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from xrverb.export.banks import SUFFIX, bake, bake_files
+from xrverb.export.banks import EXAMPLE_ROOM, SUFFIX, bake, bake_files
 from xrverb.export.library import C_FOLDER, HEADER, build_library
 from xrverb.export.platforms import Platform, this_machine
 from xrverb.files.atomic import make_folder, replacing
-from xrverb.rooms.room import Room
-
-_EXAMPLE_ROOM = Room(size=(9.0, 7.0, 4.0), walls=0.2)
 
 
 def c_files(platforms: Sequence[Platform], inputs: Sequence[Path]) -> dict[str, bytes]:
     """This machine's library is beside the header, and each other in a folder of its name."""
-    files = {f"example{SUFFIX}": bake(_EXAMPLE_ROOM)} | bake_files(inputs)
+    files = {f"example{SUFFIX}": bake(EXAMPLE_ROOM)} | bake_files(inputs)
     files |= {path.name: path.read_bytes() for path in (HEADER, C_FOLDER / "example.c")}
     for platform in platforms:
         folder = "" if platform.name == this_machine() else f"{platform.name}/"

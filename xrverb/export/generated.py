@@ -7,6 +7,7 @@ import numpy as np
 
 from xrverb.dsp.compiler.records import flatten, view
 from xrverb.dsp.filters.resampling import sinc_table
+from xrverb.dsp.filters.shelves import nearest_shelf_gains
 from xrverb.dsp.units import HIGHEST_RATE_HZ, Array
 from xrverb.engine import assets, baking, layout, messages
 from xrverb.engine.arena import EngineSize, _new_arena
@@ -15,8 +16,10 @@ from xrverb.engine.outputs import output_format
 from xrverb.engine.queue import MESSAGE, QUEUE, Queue
 from xrverb.engine.streams.pool import LOWEST_STREAM_RATE_HZ
 from xrverb.export import banks, entries, records
-from xrverb.export.records import ARENA_PLAN, ARENA_WORD, SINC, SOURCE_STEP
+from xrverb.export.records import ARENA_PLAN, ARENA_WORD, PATTERNS, SINC, SOURCE_STEP
 from xrverb.head.head_file import load_head
+from xrverb.rooms.directivity import directivity_db, radiated_db
+from xrverb.scene.level import OPENING_RANGE_M
 from xrverb.scene.model import MOST_SOURCES
 from xrverb.scene.pose import FARTHEST_M
 
@@ -42,7 +45,8 @@ def generated_header() -> str:
     lines += [
         f"static const struct {{ const char *name; double limit; }} SETTINGS[] = {{{settings}}};"
     ]
-    for name, entry in (entries.RENDER | entries.HELPERS).items():
+    kernels: dict[str, Any] = entries.RENDER | entries.HELPERS
+    for name, entry in kernels.items():
         arguments = ", ".join(["int64_t"] * entry.py_func.__code__.co_argcount)
         lines.append(f"int64_t engine_{name}({arguments});")
     return "\n".join([*lines, ""])
@@ -61,11 +65,14 @@ def _numbers() -> dict[str, float]:
         "CLIP_SPARE_BYTES": empty_clip.size_bytes,
         "FARTHEST_M": FARTHEST_M,
         "GAIN": layout.GAIN,
+        "LARGEST_OPENING_M": OPENING_RANGE_M[1],
         "LOWEST_STREAM_RATE_HZ": LOWEST_STREAM_RATE_HZ,
         "MOST_CLIP_CHANNELS": layout.ORDERS**2,
         "MOST_SDN_BYTES": banks.MOST_SDN_BYTES,
         "MOST_SOURCES": MOST_SOURCES,
+        "RADIANS_A_DEGREE": np.pi / 180,
         "SETTING_COUNT": len(layout.SETTINGS),
+        "SMALLEST_OPENING_M": OPENING_RANGE_M[0],
         "WHOLE_BLOCK": layout.WHOLE_BLOCK,
     }
 
@@ -95,11 +102,20 @@ def _built_in_parts(rate: int) -> Iterator[bytes]:
         sinc = flatten(SINC, highest_rate=highest, phases=phases, taps=taps, table=table)
         yield banks.part_of(rate, FlatAsset(records.SINC_PART, sinc))
     yield banks.part_of(rate, FlatAsset(records.ARENA_PART, _arena_plan(rate)))
+    yield banks.part_of(rate, FlatAsset(records.PATTERNS_PART, _patterns(rate)))
     yield banks.head_part(load_head(), rate)
 
 
-def engine_size(rate: int, sources: int, streams: int) -> EngineSize:
-    """Of the library's engine."""
+def _patterns(rate: int) -> Array:
+    content = flatten(PATTERNS, shelf_gains=nearest_shelf_gains(np.eye(records.OCTAVES), rate))
+    known = [*(np.arange(records.PATTERN_STEPS + 1) / records.PATTERN_STEPS).tolist(), "voice"]
+    for table, pattern in zip(view(content, PATTERNS)["levels_db"], known, strict=True):
+        if (levels_db := directivity_db(pattern)) is not None:
+            table[:] = np.vstack([radiated_db(levels_db), levels_db])
+    return content
+
+
+def _engine_size(rate: int, sources: int, streams: int) -> EngineSize:
     output, block_frames = output_format("binaural"), _STREAM_BLOCK_FRAMES
     return EngineSize(
         rate, output, sources, streams=streams, block_frames=block_frames, limited=True
@@ -125,7 +141,7 @@ def _arena_plan(rate: int) -> Array:
 
 
 def _arena_words(rate: int, sources: int, streams: int) -> Array:
-    arena = _new_arena(engine_size(rate, sources, streams), Queue(8), Queue(8))
+    arena = _new_arena(_engine_size(rate, sources, streams), Queue(8), Queue(8))
     state = view(arena, layout.ENGINE)
     state["commands"] = state["reports"] = 0
     return arena.view(np.int64)

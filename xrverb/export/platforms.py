@@ -70,6 +70,9 @@ WEB = Platform(
     Processor("wasm32-unknown-wasi", "generic", "+simd128"),
     ("-mexec-model=reactor", "-rdynamic", "-Wl,--export=calloc", "-Wl,--export=free"),
 )
+WEB_FMA = WEB._replace(
+    library="xrverb-fma.wasm", processor=WEB.processor._replace(features="+simd128,+relaxed-simd")
+)
 
 
 def find_platform(name: str | None = None) -> Platform:

@@ -1,18 +1,11 @@
-"""Compiling routines ahead of time, to object code for any processor that LLVM knows."""
+"""Compiling kernels to object code for any processor that LLVM knows."""
 
 import re
-import zlib
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
 from numba import types
-
-from xrverb.dsp.compiler.jit import _source_digest
-from xrverb.errors import InputError
-from xrverb.files.atomic import replacing
-from xrverb.files.places import cache_folder
 
 _SYMBOL_PREFIX = "engine_"
 _MODE_CALL = re.compile(r"^.*@llvm\.x86\.sse\.(?:st|ld)mxcsr.*$", re.MULTILINE)
@@ -24,39 +17,28 @@ class Processor(NamedTuple):
     features: str = ""
 
 
-def kept_bitcode(entries: Mapping[str, Any], module: str) -> bytes:
-    """`portable_bitcode`, from the user's cache unless `module` or what it imports has changed."""
-    name = f"{_source_digest(module)}-{_source_digest(__name__)}.bc.z"
-    path = cache_folder("portable") / name
-    with suppress(OSError, zlib.error):
-        return zlib.decompress(path.read_bytes())
-    bitcode = portable_bitcode(entries)
-    with suppress(OSError, InputError), replacing(path, keep_if_refused=False) as temporary:
-        temporary.write_bytes(zlib.compress(bitcode, 1))
-    return bitcode
-
-
-def portable_bitcode(entries: Mapping[str, Any]) -> bytes:
-    """Optimised IR with one C function for each routine, named `engine_` and its key.
+def portable_bitcode(kernels: Mapping[str, Any]) -> bytes:
+    """The IR that Python runs, with a C function for each kernel, named `engine_` and its key.
 
     Each takes and returns 64-bit integers. It leaves the floating-point mode to its caller.
     """
     module = llvm.parse_assembly("")
-    for name, function in entries.items():
+    for name, function in kernels.items():
         count = function.py_func.__code__.co_argcount
         function.compile((types.int64,) * count)
         result = function.overloads[(types.int64,) * count]
-        text = _MODE_CALL.sub("", result.library.get_llvm_str())
+        text = _MODE_CALL.sub("", str(result.library._get_module_for_linking()))
         module.link_in(llvm.parse_assembly(text + _c_function(name, result.fndesc, count)))
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and not value.name.startswith(_SYMBOL_PREFIX):
             value.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = options.slp_vectorization = False
-    machine = _machine(Processor("x86_64-unknown-linux-gnu", "x86-64-v3"))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    passes = llvm.create_pass_builder(machine, options)
-    passes.getModulePassManager().run(module, passes)
+    machine = _machine(Processor(module.triple, "generic"))
+    passes, pruning = (
+        llvm.create_pass_builder(machine, llvm.PipelineTuningOptions()),
+        llvm.ModulePassManager(),
+    )
+    pruning.add_global_dead_code_eliminate_pass()  # the wrappers for Python
+    pruning.run(module, passes)
     return bytes(module.as_bitcode())
 
 

@@ -1,4 +1,4 @@
-"""Compiling the parts of a kernel to LLVM IR alone.
+"""Compiling the parts of a kernel to LLVM IR alone, and optimising the kernel once.
 
 numba would optimise each part, with all that it calls, and make machine code of it. Only the
 kernel's machine code ever runs, so that work is done once, for the kernel.
@@ -7,18 +7,37 @@ kernel's machine code ever runs, so that work is done once, for the kernel.
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _IrLibrary(JITCodeLibrary):
+def _optimise(module: Any) -> None:
+    """For any processor. Kernels are vector code already, so the vectorisers are off."""
+    model = "x86-64-v3" if module.triple.startswith("x86_64") else "generic"
+    machine = llvm.Target.from_triple(module.triple).create_target_machine(model)
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        _optimise(self._final_module)
+
+
+class _IrLibrary(_KernelLibrary):
     @property
     def codegen(self) -> Any:
         """numba stores a function's Python environment through this, and a routine has none."""
         return SimpleNamespace(set_env=lambda *_: None)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -35,4 +54,12 @@ class RoutineCompiler(Compiler):
     def _compile_core(self) -> Any:
         state: Any = self.state
         state.library = _IrLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super()._compile_core()
+
+
+class KernelCompiler(Compiler):
+    def _compile_core(self) -> Any:
+        state: Any = self.state
+        state.library = _KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
         return super()._compile_core()

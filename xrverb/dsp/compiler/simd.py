@@ -17,10 +17,10 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, models, register_model
 from numpy.typing import DTypeLike
 
-from xrverb.dsp.compiler.jit import INLINE_OPTIONS
 from xrverb.dsp.units import Array
 
 LANES = 8
@@ -79,7 +79,10 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _lanes:
         return value
-    scalar = context.cast(builder, value, kind, types.float32)
+    return _spread(builder, context.cast(builder, value, kind, types.float32))
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), scalar, _INT(0))
     return _shuffle(builder, first, first, [0] * LANES)
 
@@ -93,13 +96,17 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def instruction(signature: Any, emit: Callable[..., Any]) -> Any:
-    """An intrinsic of fixed signature. `emit` takes the IR builder and the arguments."""
-
+def _generator(signature: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         result = emit(builder, *arguments)
         return context.get_dummy_value() if signature.return_type == types.void else result
 
+    return generate
+
+
+def instruction(signature: Any, emit: Callable[..., Any]) -> Any:
+    """An intrinsic of fixed signature. `emit` takes the IR builder and the arguments."""
+    generate = _generator(signature, emit)
     definitions = (
         lambda typing: (signature, generate),
         lambda typing, a: (signature, generate),
@@ -212,46 +219,54 @@ restore_denormals = instruction(
     types.void(types.int32), lambda b, m: _emit_swap_mode(b, _INT(0), m)
 )
 
-_advance = instruction(_floats(_floats, _index), lambda b, p, i: b.gep(p, [i]))
-_get = instruction(types.float32(_floats, _index), lambda b, p, i: b.load(b.gep(p, [i])))
-_set = instruction(
-    types.void(_floats, _index, types.float32), lambda b, p, i, v: b.store(v, b.gep(p, [i]))
+
+def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    """An operator on these types, which any number converts to where they have a number.
+
+    numba's `overload` would compile a function for each use, and that takes much longer.
+    """
+
+    def fits(given: Any, wanted: Any) -> bool:
+        numbers = types.Integer if wanted == _index else types.Integer | types.Float
+        is_number = isinstance(given, numbers | types.Boolean) and isinstance(wanted, types.Number)
+        return given == wanted or is_number
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, given: Any, _: Any) -> Any:
+            if len(given) == len(signature.args) and all(map(fits, given, signature.args)):
+                return signature
+            return None
+
+    infer_global(function)(Template)
+    lower_builtin(function, *signature.args)(_generator(signature, emit))
+
+
+def _emit_arithmetic(name: str, builder: Any, *values: Any) -> Any:
+    vectors = (value if value.type == _VECTOR else _spread(builder, value) for value in values)
+    return getattr(builder, name)(*vectors, flags=("contract",))
+
+
+for _name, *_functions in (
+    ("fadd", operator.add, operator.iadd),
+    ("fsub", operator.sub, operator.isub),
+    ("fmul", operator.mul, operator.imul),
+    ("fdiv", operator.truediv),
+):
+    for _function in _functions:
+        for _pair in ((_lanes, _lanes), (_lanes, types.float32), (types.float32, _lanes)):
+            _define(_function, _lanes(*_pair), partial(_emit_arithmetic, _name))
+for _function in (operator.add, operator.iadd):
+    _define(_function, _floats(_floats, _index), lambda b, p, i: b.gep(p, [i]))
+_define(operator.getitem, types.float32(_floats, _index), lambda b, p, i: b.load(b.gep(p, [i])))
+_define(
+    operator.setitem,
+    types.void(_floats, _index, types.float32),
+    lambda b, p, i, v: b.store(v, b.gep(p, [i])),
 )
-_set_row = instruction(
+_define(
+    operator.setitem,
     types.void(_rows, _index, _lanes),
     lambda b, p, i, v: b.store(v, _vector_at(b, p, b.mul(i, i.type(LANES))), align=4),
-)
-
-
-def _overload(function: Any, choose: Callable[..., Any]) -> None:
-    overload(function, jit_options=INLINE_OPTIONS)(choose)
-
-
-def _define_arithmetic(name: str, *functions: Any) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            first = _as_vector(context, builder, values[0], a)
-            second = _as_vector(context, builder, values[1], b)
-            return getattr(builder, name)(first, second, flags=("contract",))
-
-        return _lanes(a, b), generate
-
-    for function in functions:
-        _overload(function, lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None)
-
-
-_define_arithmetic("fadd", operator.add, operator.iadd)
-_define_arithmetic("fsub", operator.sub, operator.isub)
-_define_arithmetic("fmul", operator.mul, operator.imul)
-_define_arithmetic("fdiv", operator.truediv)
-for _add in (operator.add, operator.iadd):
-    _overload(_add, lambda p, i: (lambda p, i: _advance(p, i)) if p == _floats else None)
-_overload(operator.getitem, lambda p, i: (lambda p, i: _get(p, i)) if p == _floats else None)
-_overload(
-    operator.setitem,
-    lambda p, i, v: {
-        _floats: lambda p, i, v: _set(p, i, v),
-        _rows: lambda p, i, v: _set_row(p, i, v),
-    }.get(p),
 )

@@ -11,6 +11,7 @@ from xrverb.dsp.compiler.simd import (
     Lanes,
     lane_numbers,
     load,
+    magnitude,
     splat,
     store,
     total_of,
@@ -27,6 +28,7 @@ GROUP = SEGMENT * LANES + 48
 """Floats in a segment of eight channels in lane layout."""
 RAMPS = 2 * LANES * LANES
 """Floats that hold the moving gains from eight channels to eight."""
+_SETTLED = 1e-25
 _GENTLE_SLOPE = 5e-5
 """Gains that move by less than this share a frame are held for four frames, which nearly halves
 the work. The result is within -85 dB of a ramp on every frame."""
@@ -61,6 +63,12 @@ def glide(values: Floats, targets: Floats, count: int, kept: float) -> None:
 def first_lanes(value: Lanes, count: int) -> Lanes:
     """`value` with all lanes from `count` on set to zero."""
     return zero_unless_below(value, lane_numbers(), splat(count))
+
+
+@inline
+def settled(state: Lanes) -> Lanes:
+    """Zero where it has all but died away. WebAssembly cannot flush denormals, which are slow."""
+    return zero_unless_below(state, splat(_SETTLED), magnitude(state))
 
 
 @routine

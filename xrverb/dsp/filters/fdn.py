@@ -36,6 +36,7 @@ from xrverb.dsp.filters.blocks import (
     first_lanes,
     lanes_to_rows,
     rows_to_lanes,
+    settled,
 )
 from xrverb.dsp.filters.delay_line import ring_floats, ring_mask, write_ring
 from xrverb.dsp.filters.sections import SECTION, lane_sections, run_sections
@@ -165,7 +166,7 @@ def _diffuse(
         return
     for n in range(0, frames, LANES):
         old = load(ring, (clock + n - delay) & mask)
-        new = load(row, n) + old * gain
+        new = settled(load(row, n) + old * gain)
         store(row, n, new)
         write_ring(ring, mask, clock + n, row + n, LANES)
         store(row, n, old - new * gain)

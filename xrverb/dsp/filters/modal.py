@@ -12,7 +12,7 @@ from xrverb.dsp.compiler.simd import (
     store,
     swap_pairs,
 )
-from xrverb.dsp.filters.blocks import GROUP
+from xrverb.dsp.filters.blocks import GROUP, settled
 from xrverb.dsp.units import Array
 
 
@@ -48,5 +48,5 @@ def run_bank_pair(
             b = crossed * swap_pairs(b) + (straight * b + load(second, n))
             store(out, n, load(out, n) + a)
             store(out, GROUP + n, load(out, GROUP + n) + b)
-        store(state, group * LANES, a)
-        store(state, (groups + group) * LANES, b)
+        store(state, group * LANES, settled(a))
+        store(state, (groups + group) * LANES, settled(b))

@@ -16,6 +16,7 @@ import numpy as np
 
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.simd import LANES, Floats, Lanes, aligned, group_count, load, splat, store
+from xrverb.dsp.filters.blocks import settled
 from xrverb.dsp.units import UNITY_SECTION, Array
 
 COEFFICIENTS = 5
@@ -77,7 +78,7 @@ def run_sections(
             x, c1, c2 = step_section(c, x, c1, c2)
             store(lanes, n, x)
         for row, value in enumerate((a1, a2, b1, b2, c1, c2)):
-            store(s, row * LANES, value)
+            store(s, row * LANES, settled(value) if frames > LANES else value)
 
 
 @routine
@@ -98,8 +99,8 @@ def run_one_section(lanes: Floats, coefficients: Floats, state: Floats, frames: 
     if frames % 2:
         x, s1, s2 = step_section(section, load(lanes, paired), s1, s2)
         store(lanes, paired, x)
-    store(state, 0, s1)
-    store(state, LANES, s2)
+    store(state, 0, settled(s1))
+    store(state, LANES, settled(s2))
 
 
 @routine
@@ -115,8 +116,8 @@ def run_ramped_section(
         c = (a[0] + d[0] * t, a[1] + d[1] * t, a[2] + d[2] * t, a[3] + d[3] * t, a[4] + d[4] * t)
         x, s1, s2 = step_section(c, load(lanes, n * LANES), s1, s2)
         store(lanes, n * LANES, x)
-    store(state, 0, s1)
-    store(state, LANES, s2)
+    store(state, 0, settled(s1))
+    store(state, LANES, settled(s2))
 
 
 @routine

@@ -1,4 +1,4 @@
-/* Reading banks, and the rooms that they place. `banks.py` describes the file. */
+/* Reading banks. `banks.py` describes the file. */
 #include "shell.h"
 
 enum { MOST_PARTS = 4096 };
@@ -71,12 +71,6 @@ static int unpack(const xrverb *e, const char *bytes, size_t size, unpacked *u) 
     return u->count ? XRVERB_OK : XRVERB_DAMAGED;
 }
 
-static void remove_rooms(xrverb *e) {
-    post(e, (message){SET_ROOM}, NULL, 0);
-    for (int k = 0; k < e->placed_count; k++) discard_asset(e, e->placed[k].command.numbers[0]);
-    e->placed_count = 0;
-}
-
 /* Hands the asset over, and posts the command that uses it. */
 static void apply_part(xrverb *e, part *p, void **asset) {
     if (p->kind == SDN_LINES_ASSET) { /* they never shrink */
@@ -88,11 +82,11 @@ static void apply_part(xrverb *e, part *p, void **asset) {
     post(e, p->command, NULL, 0);
     int *only = p->kind == HEAD_ASSET ? &e->head : p->kind == SDN_LINES_ASSET ? &e->sdn_lines : NULL;
     if (only) discard_asset(e, *only), *only = p->command.numbers[0];
-    if (p->kind == ROOM_ASSET) e->placed[e->placed_count++] = *p;
+    if (p->kind == ROOM_ASSET || p->command.kind == SET_OPENING) e->placed[e->placed_count++] = *p;
 }
 
 static int apply(xrverb *e, unpacked *u) {
-    int result = reserve(e, 2 * (u->count + e->placed_count) + 1, 0), has_rooms = 0;
+    int result = reserve(e, 2 * (u->count + e->placed_count), 0), has_rooms = 0;
     if (result || (result = unused_assets(e, u->count))) return result;
     for (int k = 0; k < u->count; k++) has_rooms |= u->parts[k].kind != HEAD_ASSET;
     if (has_rooms) {
@@ -126,35 +120,4 @@ int load_default_head(xrverb *e) {
     if (!result) apply_part(e, &p, &head);
     release(head);
     return result;
-}
-
-int xrverb_clear_rooms(xrverb *e) {
-    if (!e) return XRVERB_BAD_VALUE;
-    enter(e);
-    int result = reserve(e, 2 * e->placed_count + 1, 0);
-    if (!result) remove_rooms(e);
-    return leave(e, result);
-}
-
-int xrverb_move_room(xrverb *e, const char *room, const double corner[3], double yaw_deg) {
-    if (!e || !room || !is_within(corner, 3, FARTHEST_M) || !is_within(&yaw_deg, 1, 1e6))
-        return refuse(e, XRVERB_BAD_VALUE, "the room's pose");
-    enter(e);
-    int k = 0;
-    while (k < e->placed_count && strcmp(e->placed[k].name, room)) k++;
-    int result = k == e->placed_count ? fail(e, XRVERB_NOT_FOUND, room) : reserve(e, 1, 0);
-    if (result) return leave(e, result);
-    message *command = &e->placed[k].command;
-    memcpy(command->values, corner, 3 * sizeof *corner);
-    command->values[3] = yaw_deg * (3.14159265358979323846 / 180);
-    post(e, *command, NULL, 0);
-    return leave(e, XRVERB_OK);
-}
-
-int xrverb_set_air(xrverb *e, int absorbs) {
-    if (!e) return XRVERB_BAD_VALUE;
-    enter(e);
-    int result = reserve(e, 1, 0);
-    if (!result) post(e, (message){SET_AIR, .values = {absorbs != 0}}, NULL, 0);
-    return leave(e, result);
 }

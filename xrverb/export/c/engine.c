@@ -90,6 +90,15 @@ void post(xrverb *e, message command, const void *payload, int payload_bytes) {
     e->pending_bytes += sizeof command + command.payload_bytes;
 }
 
+/* All of a public call that is one command. */
+int post_alone(xrverb *e, message command) {
+    if (!e) return XRVERB_BAD_VALUE;
+    enter(e);
+    int result = reserve(e, 1, 0);
+    if (!result) post(e, command, NULL, 0);
+    return leave(e, result);
+}
+
 int next_handle(int handle, int id) {
     return ((handle >> ID_BITS) % 0xffff + 1) << ID_BITS | id;
 }

@@ -45,7 +45,7 @@ struct xrverb {
     /* The rest is under the lock. */
     int locked, open_batches, head, sdn_lines, placed_count;
     int64_t count, pending_bytes, sdn_ring_floats;
-    part *placed; /* the rooms, each with the command that last set it */
+    part *placed; /* the rooms and openings, each with the command that last set it */
     source_slot *sources;
     asset_slot assets[MOST_ASSETS];
     _Alignas(8) char pending[COMMAND_QUEUE_BYTES], taken[REPORT_QUEUE_BYTES];
@@ -59,6 +59,7 @@ int fail(xrverb *e, int code, const char *name);
 int refuse(xrverb *e, int code, const char *name);
 int reserve(xrverb *e, int64_t messages, int64_t payload_bytes);
 void post(xrverb *e, message command, const void *payload, int payload_bytes);
+int post_alone(xrverb *e, message command);
 int next_handle(int handle, int id);
 int is_within(const double *values, int count, double limit);
 
@@ -74,3 +75,6 @@ int find_clip(xrverb *e, int clip);
 /* banks.c */
 const part *built_in(int rate, int kind, int index);
 int load_default_head(xrverb *e);
+
+/* rooms.c */
+void remove_rooms(xrverb *e);

@@ -92,6 +92,27 @@ int xrverb_set(xrverb *e, int source, const char *setting, double value) {
     return leave(e, XRVERB_OK);
 }
 
+int xrverb_recenter(xrverb *e) { return post_alone(e, (message){RECENTER}); }
+
+int xrverb_set_directivity(xrverb *e, int source, const double *k, int count) {
+    int good = e && k && count >= 1 && count <= OCTAVES, is_omni = 1;
+    int32_t patterns[OCTAVES];
+    for (int octave = 0; good && octave < OCTAVES; octave++) {
+        double own = k[octave < count ? octave : count - 1];
+        good = own == XRVERB_VOICE || (own >= 0 && own <= 1);
+        patterns[octave] = good && own >= 0 ? own * PATTERN_STEPS + 0.5 : PATTERN_STEPS + 1;
+        is_omni &= !patterns[octave];
+    }
+    if (!good) return refuse(e, XRVERB_BAD_VALUE, "the directivity");
+    float table[DIRECTIVITY_FLOATS] = {0};
+    const part *known = built_in(e->rate, PATTERNS_PART, 0);
+    engine_add_directivity(ADDRESS(table), ADDRESS(known + 1), ADDRESS(patterns));
+    int result = enter_source(e, source, 1, sizeof table);
+    if (result) return result;
+    post(e, (message){SET_DIRECTIVITY, ID_OF(source)}, table, is_omni ? 0 : sizeof table);
+    return leave(e, XRVERB_OK);
+}
+
 static void start_sound(xrverb *e, message command, const void *payload, int payload_bytes) {
     source_slot *slot = &e->sources[command.target];
     slot->sound = command.numbers[0] = ++e->count;

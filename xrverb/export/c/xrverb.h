@@ -63,8 +63,8 @@ XRVERB_API int xrverb_commit(xrverb *engine);
 /* ---- Rooms and heads ---- */
 
 /* Loads the bytes of a .xrbank file from `xrverb export`, and plays through what it holds. A head
- * replaces the head. A room or a scene replaces all rooms, and a scene also sets the air, and the
- * head if it names one. `name` is for xrverb_last_error. It takes milliseconds. */
+ * replaces the head. A room or a scene replaces all rooms and openings, and a scene also sets the
+ * air, and the head if it names one. `name` is for xrverb_last_error. It takes milliseconds. */
 XRVERB_API int xrverb_load(xrverb *engine, const char *name, const void *bytes, size_t size);
 
 /* Back to a free field. */
@@ -74,6 +74,17 @@ XRVERB_API int xrverb_clear_rooms(xrverb *engine);
  * .xrroom file, or of a scene's [room], has the name "". */
 XRVERB_API int xrverb_move_room(xrverb *engine, const char *room, const double corner[3],
                                 double yaw_deg);
+
+/* Opens a door (1), shuts it (0), or leaves it in between. */
+XRVERB_API int xrverb_set_open(xrverb *engine, const char *opening, double open);
+
+/* Puts an opening's centre on a wall of its rooms. Its width and height are 0.05 to 1000. */
+XRVERB_API int xrverb_move_opening(xrverb *engine, const char *opening, const double centre[3],
+                                   double width, double height);
+
+/* Each takes one out of the level, until it is next moved. */
+XRVERB_API int xrverb_remove_room(xrverb *engine, const char *room);
+XRVERB_API int xrverb_remove_opening(xrverb *engine, const char *opening);
 
 /* Whether the air absorbs the treble along each path. It does at first. */
 XRVERB_API int xrverb_set_air(xrverb *engine, int absorbs);
@@ -94,14 +105,30 @@ XRVERB_API int xrverb_remove_source(xrverb *engine, int source);
  * refused once the queue is half full, which leaves room for other calls. */
 XRVERB_API int xrverb_move(xrverb *engine, int body, const double pose[7], double time_s);
 
-/* setting      default  meaning
- * "gain"       1        linear
- * "mute"       0        1 or 0
- * "occlusion"  0        0 (in plain view) to 1
- * "direct"     1        0 mutes the line of sight
- * "doppler"    1        0 keeps the pitch of a source that moves
+/* Makes the listener's present heading the front, for this pose and every later one. */
+XRVERB_API int xrverb_recenter(xrverb *engine);
+
+/* setting        default  range    meaning
+ * "gain"         1        0 to 1e6 linear
+ * "mute"         0        0 or 1
+ * "occlusion"    0        0 to 1   0 is in plain view
+ * "direct"       1        0 or 1   0 mutes the line of sight
+ * "doppler"      1        0 to 1   how much a source's motion bends its pitch
+ * "near"         0        metres   it is no louder inside this distance
+ * "far"          0        metres   it is silent beyond this, its room included; 0 is no limit
+ * "rolloff"      1        0 to 4   the power of distance by which it falls
+ * "radius"       0        metres   it widens as the listener nears, and surrounds one inside it
+ * "reverb"       1        0 to 16  the linear gain of all but its direct sound
+ * "head_locked"  0        0 or 1   its next sound, mono or stereo, goes straight to the ears
+ * "ambisonic"    0        0 or 1   its next clip is an AmbiX bed, fixed in the world
  */
 XRVERB_API int xrverb_set(xrverb *engine, int source, const char *setting, double value);
+
+/* A source's gain at an angle from its front is |1 - k + k cos(angle)|: 0 is omnidirectional, 0.5 a
+ * cardioid and 1 a figure of eight. Give 1 to 8 of k, for the octaves from 125 Hz; the last holds
+ * for the rest. Each is rounded to 0.01. XRVERB_VOICE in place of k is a talker's pattern. */
+#define XRVERB_VOICE (-1.0)
+XRVERB_API int xrverb_set_directivity(xrverb *engine, int source, const double *k, int count);
 
 /* ---- What a source plays: one thing at a time, and the one before fades out ---- */
 
