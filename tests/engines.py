@@ -10,9 +10,11 @@ tabs. The answer is a line that starts with "ok". The commands:
 `mix` takes the sound card off the clock until `run_card`, and has it play so many frames, a
 multiple of 1024. In Godot, both must start their line, and `disable` takes a node out of the tree.
 `audio=FILE` plays raw 16-bit samples, in stereo if the name ends in .stereo.
-Unity also has one_shot=FILE and audio_thread_bytes. Godot has buses, reset_buses, pause and resume.
+Both have pause and resume. Unity also has one_shot=FILE, audio_thread_bytes, open_editor, build,
+and `mix FRAMES FILE`, which records. Godot has buses, add_bus, reset_buses, route and describe.
 """
 
+import os
 import queue
 import re
 import shutil
@@ -87,20 +89,21 @@ class Engine:
         return [line for line in self.log if line.startswith("WARNING") and text in line]
 
 
-def _unity(folder, bridges):
+def _unity(folder, package):
     program = folder / "puppet.exe"
     if not program.exists():
-        sources = [*(bridges / "unity").rglob("*.cs"), *(HARNESS / "unity").glob("*.cs")]
+        sources = [*package.rglob("*.cs"), *(HARNESS / "unity").glob("*.cs")]
         options = ["-warnaserror", "-r:System.Numerics", f"-out:{program}"]
         subprocess.run(["mcs", *options, *sources], check=True)
     return ["mono", program]
 
 
-def _godot(folder, bridges):
+def _godot(folder, package):
     project, harness = folder / "project", HARNESS / "godot"
     need((harness / "node_modules").is_dir(), "Godot, from npm")
-    if not project.exists():
-        addon = shutil.copytree(bridges / "godot/addons", project / "addons") / "xrverb"
+    if not (project / "puppet.gd").exists():
+        addon = shutil.copytree(package, project / "addons/xrverb")
+        shutil.copy(harness / "relayed_native.gd", addon / "internal/native.gd")
         shutil.copy(harness / "relayed_socket.gd", addon / "internal/socket.gd")
         for name in ("project.godot", "puppet.gd", "puppet.tscn"):
             shutil.copy(harness / name, project)
@@ -117,12 +120,17 @@ def _godot(folder, bridges):
 
 
 @contextmanager
-def running(name, folder, rate=48000, channels=2, bridges=BRIDGES):
-    """`rate` and `channels` are those of the engine's own sound card."""
+def running(name, folder, rate=48000, channels=2, bridges=BRIDGES, package=None):
+    """`rate` and `channels` are those of the engine's own sound card. It works in `folder`.
+
+    `package` is one that has been exported, in place of that under `bridges`.
+    """
+    package = package or bridges / {"unity": "unity", "godot": "godot/addons/xrverb"}[name]
+    env = os.environ | {"LD_LIBRARY_PATH": str(package / "Plugins" / "linux-x64")}
     build = {"unity": _unity, "godot": _godot}[name]
-    command = [*build(folder, bridges), str(rate), str(channels)]
+    command = [*build(folder, package), str(rate), str(channels)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, encoding="utf-8", **pipes) as process:
+    with subprocess.Popen(command, encoding="utf-8", cwd=folder, env=env, **pipes) as process:
         try:
             engine = Engine(name, process)
             engine.do("engine_peak")

@@ -11,6 +11,8 @@ from xrverb.files.suggest import unknown
 
 _TARGETS = {
     "c": "xrverb.export.folders:c_files",
+    "unity": "xrverb.export.game_packages:unity_files",
+    "godot": "xrverb.export.game_packages:godot_files",
     "web": "xrverb.export.web_page:web_files",
 }
 """Each is a function from the platforms and the inputs to the files, by their relative paths."""
@@ -36,6 +38,7 @@ def export(
     from pkgutil import resolve_name
 
     from xrverb.export.folders import write_files
+    from xrverb.export.game_banks import LAYOUTS, bake_rooms
     from xrverb.export.linker import check_linker
     from xrverb.export.platforms import find_platform
     from xrverb.files.atomic import make_folder
@@ -50,5 +53,7 @@ def export(
     make_folder(out)
     files = resolve_name(_TARGETS[target.lower()])(platforms, inputs or [])
     write_files(out, files)
+    if target.lower() in LAYOUTS:  # the new library refuses the banks of another build
+        bake_rooms(LAYOUTS[target.lower()], out, again=True)
     listed = ", ".join(sorted(files)) if len(files) <= 12 else f"{len(files)} files"
     console.say(f"Wrote {out}: {listed}.")

@@ -15,7 +15,7 @@ from xrverb.files.suggest import did_you_mean
 _PACKAGE = Path(__file__).parents[1]
 
 
-def shipped(name: Literal["configs", "hrtf"]) -> Path:
+def shipped(name: Literal["bridges", "configs", "hrtf"]) -> Path:
     """A data folder, which is inside the package in a wheel and beside it in a checkout."""
     inside = _PACKAGE / name
     return inside if inside.is_dir() else _PACKAGE.parent / name

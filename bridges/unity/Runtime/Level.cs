@@ -14,6 +14,8 @@ namespace Xrverb
         int turn;
         double repeatedS = double.NegativeInfinity;
 
+        public IEnumerable<XrverbRoom> Rooms => rooms;
+
         public LoneRoom Lone { get; } = new LoneRoom();
 
         public void Add(XrverbRoom room) => rooms.Add(room);
@@ -61,7 +63,7 @@ namespace Xrverb
 
             // The parts take turns to be repeated, at most one a frame, so that a large level is no burst.
             int parts = rooms.Count + openings.Count, repeated = -1;
-            if (parts > 0 && nowS - repeatedS >= Session.RepeatPeriodS / parts)
+            if (link.IsLossy && parts > 0 && nowS - repeatedS >= Session.RepeatPeriodS / parts)
             {
                 repeatedS = nowS;
                 repeated = turn = (turn + 1) % parts;

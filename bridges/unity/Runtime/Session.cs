@@ -5,7 +5,7 @@ using UnityEngine;
 namespace Xrverb
 {
     /// <summary>
-    /// Tells the server about the enabled components, once a frame. It outlives a listener,
+    /// Tells the server, or the library, about the enabled components, once a frame. It outlives a listener,
     /// so that the sound carries on across a change of camera.
     /// </summary>
     static class Session
@@ -22,6 +22,7 @@ namespace Xrverb
         public static bool RecenterWanted;
 
         static readonly Dictionary<string, int> namesakes = new Dictionary<string, int>();
+        static (string, int) opened; // A host and its port, or no host and the mixer's sample rate.
         static Pose listenerPose;
         static double sentS, repeatedS;
         static bool recentered;
@@ -43,13 +44,16 @@ namespace Xrverb
         {
             if (listener != Listeners[Listeners.Count - 1]) return;
             double nowS = Time.realtimeSinceStartupAsDouble;
-            if (Link == null || Link.Host != listener.host || Link.Port != listener.port) Open(listener);
+            bool inEngine = listener.route == XrverbListener.Route.Engine;
+            var wanted = inEngine ? (null, AudioSettings.outputSampleRate) : (listener.host ?? "", listener.port);
+            if (Link == null || !wanted.Equals(opened)) Open(wanted);
+            (Link as EngineLink)?.KeepPlaying(listener.output);
             if (nowS - sentS < ShortestFrameS) return;
             sentS = nowS;
             Link.FrameTimeS = Time.unscaledTimeAsDouble;
 
             bool newServer = Link.Poll(nowS);
-            bool repeat = newServer || nowS - repeatedS >= RepeatPeriodS;
+            bool repeat = newServer || (Link.IsLossy && nowS - repeatedS >= RepeatPeriodS);
             if (repeat) repeatedS = nowS;
 
             Level.SendLoneRoom(Link, listener.transform.position, repeat, newServer);
@@ -83,11 +87,12 @@ namespace Xrverb
             if (Listeners.Count + Sources.Count == 0) Close();
         }
 
-        static void Open(XrverbListener listener)
+        static void Open((string, int) wanted)
         {
             Close();
-            Link = new Link(listener.host, listener.port, Debug.LogWarning);
-            Pump.Use(Link);
+            opened = wanted;
+            if (wanted.Item1 == null) Link = new EngineLink(wanted.Item2);
+            else Pump.Use(Link = new ServerLink(wanted.Item1, wanted.Item2, Debug.LogWarning));
             sentS = repeatedS = double.NegativeInfinity;
         }
 

@@ -1,4 +1,5 @@
 using System;
+using System.Linq;
 using UnityEngine;
 
 namespace Xrverb
@@ -43,6 +44,19 @@ namespace Xrverb
 
         internal bool IsRedesigned => !Design.Equals(sentDesign);
 
+        /// <summary>All that its bank is baked from, a setting on each line.</summary>
+        internal string Description =>
+            FormattableString.Invariant($"size={size.z:0.###} {size.x:0.###} {size.y:0.###}\n") +
+            string.Concat(Settings.Select(setting => $"{setting.Item1}={setting.Item2}\n"));
+
+        (string, string)[] Settings => !string.IsNullOrEmpty(file) ? new[] { ("load", file) } : new[]
+        {
+            ("model", model.ToString().ToLowerInvariant()),
+            ("floor", OrWalls(floor)), ("ceiling", OrWalls(ceiling)),
+            ("front", OrWalls(front)), ("back", OrWalls(back)),
+            ("left", OrWalls(left)), ("right", OrWalls(right)),
+        };
+
         Vector3 Middle => new Vector3(0, size.y / 2, 0);
 
         (Vector3, Model, string, (string, string, string, string, string, string, string)) Design =>
@@ -79,24 +93,20 @@ namespace Xrverb
         internal void SendDesign(Link link, string prefix, bool isAlone)
         {
             sentDesign = Design;
-            bool isFitted = !string.IsNullOrEmpty(file);
-            if (!isAlone || !isFitted) link.Message(prefix + "size", ",fff").Float(size.z).Float(size.x).Float(size.y);
-            if (isFitted)
+            if (link is EngineLink)
             {
-                link.Message(prefix + "load", ",s").Text(file);
+                byte[] bank = Banks.Find(this, isAlone);
+                if (bank != null) link.Message(prefix + "bank", ",b").Blob(bank, bank.Length);
                 return;
             }
-            link.Message(prefix + "model", ",s").Text(model.ToString().ToLowerInvariant());
-            SendSurface(link, prefix + "floor", floor);
-            SendSurface(link, prefix + "ceiling", ceiling);
-            SendSurface(link, prefix + "front", front);
-            SendSurface(link, prefix + "back", back);
-            SendSurface(link, prefix + "left", left);
-            SendSurface(link, prefix + "right", right);
+            if (!isAlone || string.IsNullOrEmpty(file))
+                link.Message(prefix + "size", ",fff").Float(size.z).Float(size.x).Float(size.y);
+            foreach (var setting in Settings)
+                if (setting.Item1 == "load") link.Message(prefix + "load", ",s").Text(file);
+                else Shares.Send(link, prefix + setting.Item1, setting.Item2);
         }
 
-        void SendSurface(Link link, string address, string own) =>
-            Shares.Send(link, address, string.IsNullOrWhiteSpace(own) ? walls : own);
+        string OrWalls(string own) => string.IsNullOrWhiteSpace(own) ? walls : own;
 
         void OnEnable()
         {

@@ -15,7 +15,7 @@ namespace Xrverb
         [Range(0, 16)] public float gain = 1;
 
         [Header("Clip on the server")]
-        [Tooltip("A file under the server's --sounds. Leave it empty to stream the Audio Source.")]
+        [Tooltip("A file under the server's --sounds, or on the Engine route under Resources. Leave it empty to stream the Audio Source.")]
         public string clip = "";
         public bool loop;
         public bool playOnEnable = true;
@@ -63,6 +63,7 @@ namespace Xrverb
         float spatialBlend, panStereo;
         bool spatialize;
         volatile int clipChannels;
+        volatile int input; // On the Engine route, the library's input that it feeds, from 1.
         volatile AudioStream stream;
 
         /// <summary>Has the server play Clip from its start.</summary>
@@ -121,7 +122,9 @@ namespace Xrverb
         {
             AudioStream current = stream;
             if (current == null) return;
-            current.Ring.Write(data, channels, Downmix.Scale(data, channels, clipChannels));
+            float scale = Downmix.Scale(data, channels, clipChannels);
+            if (input > 0) Native.xrverb_game_feed(input, data, data.Length / channels, channels, scale);
+            else current.Ring.Write(data, channels, scale);
             Array.Clear(data, 0, data.Length);
         }
 
@@ -188,11 +191,16 @@ namespace Xrverb
                 link.Message(prefix + (kind == Kind.Bed ? "ambisonic" : "head_locked"), ",i").Int(1);
             if (repeat || gain != sentGain) link.Message(gainAddress, ",f").Float(sentGain = gain);
             announced = true;
+            var engine = link as EngineLink;
+            if (engine != null && stream != null && input == 0 && kind != Kind.Bed) input = engine.TakeInput(prefix);
 
             // A loop waits for a server, and starts again on a new one. A one-shot is now or never.
             if (order == Order.Stop) link.Message(prefix + "stop");
             else if (looping ? link.Connected && (newServer || order == Order.Play) : order == Order.Play)
+            {
+                engine?.SendClip(playing);
                 link.Message(prefix + "play", ",si").Text(playing).Int(looping ? 1 : 0);
+            }
             order = Order.None;
         }
 
@@ -222,7 +230,7 @@ namespace Xrverb
             if (stream == null) return;
             stream.SampleRate = AudioSettings.outputSampleRate; // It changes with the sound device.
             KeepDry();
-            if (streaming) return;
+            if (streaming || Session.Link is EngineLink) return;
             // Sound that has long waited for a listener is stale. That of a slow first frame is only late.
             if (stream.Ring.Overran && Time.frameCount > tappedFrame + 1) stream.Drain(null);
             Session.Pump.Add(stream);
@@ -233,6 +241,8 @@ namespace Xrverb
         {
             if (announced) link.Message(prefix + "remove");
             announced = false;
+            (link as EngineLink)?.ReturnInput(input);
+            input = 0;
         }
 
         bool IsHiddenFrom(Transform listener)

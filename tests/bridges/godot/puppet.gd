@@ -57,6 +57,17 @@ func _run(words: PackedStringArray) -> String:
 			return str(2 * AudioServer.get_bus_channels(0))
 		"buses":
 			return str(AudioServer.bus_count)
+		"route":
+			var hops: Array[String] = [_named[words[1]].get_child(0).bus, "xrverb"]
+			for i in hops.size():
+				var index := AudioServer.get_bus_index(hops[i])
+				hops[i] = "%d:%d:%s" % [index, AudioServer.get_bus_effect_count(index), AudioServer.get_bus_send(index)]
+			return " ".join(hops)
+		"add_bus":
+			AudioServer.add_bus()
+			AudioServer.set_bus_name(AudioServer.bus_count - 1, words[1])
+		"describe":
+			return Marshalls.utf8_to_base64(_named[words[1]].call("_description"))
 		"reset_buses":
 			AudioServer.set_bus_layout(AudioBusLayout.new())
 		"time_scale":
@@ -109,7 +120,7 @@ func _apply(node: Node3D, settings: PackedStringArray) -> void:
 			target.set(key, str_to_var("Vector2(%s)" % text))
 		elif target.get(key) is Quaternion:
 			target.set(key, str_to_var("Quaternion(%s)" % text))
-		elif target.get(key) is String or key == "name":
+		elif target.get(key) is String or target.get(key) is StringName or key == "name":
 			target.set(key, text)
 		else:
 			target.set(key, text.to_float())

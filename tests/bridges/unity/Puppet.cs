@@ -7,7 +7,9 @@ using System.Diagnostics;
 using System.Globalization;
 using System.IO;
 using System.Linq;
+using System.Reflection;
 using System.Threading;
+using UnityEditor.Build;
 using UnityEngine;
 
 static class Puppet
@@ -74,9 +76,13 @@ static class Puppet
             lock (card)
             {
                 onTheClock = words[0] == "run_card";
-                for (int mixed = 0; !onTheClock && mixed < int.Parse(words[1]); mixed += BlockFrames) MixBlock();
+                using (var recording = new BinaryWriter(words.Length > 2 ? File.Create(words[2]) : Stream.Null))
+                    for (int mixed = 0; !onTheClock && mixed < int.Parse(words[1]); mixed += BlockFrames)
+                        foreach (float sample in MixBlock()) recording.Write(sample);
                 return "";
             }
+        if (words[0] == "open_editor" || words[0] == "build") return RunEditor(words[0] == "build");
+        if (words[0] == "pause" || words[0] == "resume") return Text(AudioListener.pause = words[0] == "pause");
         if (words[0] == "time_scale") return Text(Time.timeScale = float.Parse(words[1], CultureInfo.InvariantCulture));
         if (words[0] == "channels") return Text(channels);
         if (words[0] == "engine_peak") return Text(Interlocked.Exchange(ref enginePeak, 0));
@@ -96,17 +102,34 @@ static class Puppet
             case "disable": target.Send("OnDisable"); break;
             case "enable": target.Send("OnEnable"); break;
             case "call": target.GetType().GetMethod(Pascal(words[2]), Type.EmptyTypes).Invoke(target, null); break;
-            case "remove":
-                foreach (var gone in GameObject.Components.Where(c => c.transform.IsChildOf(target.transform)).ToArray())
-                {
-                    filters = filters.Where(f => f.Item2.Target != gone).ToArray();
-                    gone.Send("OnDisable");
-                    GameObject.Components.Remove(gone);
-                }
-                foreach (var entry in named.Where(e => !GameObject.Components.Contains(e.Value)).ToArray())
-                    named.Remove(entry.Key);
-                break;
+            case "remove": Remove(target.transform); break;
             default: throw new ArgumentException(words[0]);
+        }
+        return "";
+    }
+
+    public static void Remove(Transform root)
+    {
+        foreach (var gone in GameObject.Components.Where(c => c.transform.IsChildOf(root)).ToArray())
+        {
+            filters = filters.Where(f => f.Item2.Target != gone).ToArray();
+            gone.Send("OnDisable");
+            GameObject.Components.Remove(gone);
+        }
+        foreach (var entry in named.Where(e => !GameObject.Components.Contains(e.Value)).ToArray())
+            named.Remove(entry.Key);
+    }
+
+    /// <summary>Runs the editor's static methods and build steps, if the package has any.</summary>
+    static string RunEditor(bool builds)
+    {
+        foreach (Type type in typeof(Puppet).Assembly.GetTypes().Where(t => t.IsClass))
+        {
+            if (builds && typeof(IPreprocessBuildWithReport).IsAssignableFrom(type))
+                try { ((IPreprocessBuildWithReport)Activator.CreateInstance(type)).OnPreprocessBuild(null); }
+                catch (BuildFailedException failure) { return failure.Message; }
+            foreach (var method in type.GetMethods(BindingFlags.Static | BindingFlags.NonPublic))
+                if (!builds && method.IsDefined(typeof(UnityEditor.InitializeOnLoadMethodAttribute))) method.Invoke(null, null);
         }
         return "";
     }
@@ -121,13 +144,19 @@ static class Puppet
         var component = named[name] = kind == "node" ? owner.transform
             : owner.Attach(typeof(Puppet).Assembly.GetTypes().Single(t => t.Name == type));
         foreach (string setting in settings) Set(component, setting);
+        Enable(component);
+        return "";
+    }
+
+    public static Component Enable(Component component)
+    {
         component.Send("OnEnable");
         unstarted.Add(component);
         var filter = component.Message("OnAudioFilterRead")?.CreateDelegate(typeof(Action<float[], int>), component);
         var audio = component.GetComponent<AudioSource>();
         if (filter != null && audio != null)
             filters = filters.Append(Tuple.Create(audio, (Action<float[], int>)filter)).ToArray();
-        return "";
+        return component;
     }
 
     static void Set(Component target, string setting)
@@ -147,13 +176,8 @@ static class Puppet
                 return;
             case "audio":
             case "one_shot":
-                byte[] bytes = File.ReadAllBytes(text);
                 var audio = target.GetComponent<AudioSource>();
-                var clip = new AudioClip
-                {
-                    channels = text.EndsWith(".stereo") ? 2 : 1,
-                    Samples = Enumerable.Range(0, bytes.Length / 2).Select(i => BitConverter.ToInt16(bytes, 2 * i) / 32768f).ToArray()
-                };
+                AudioClip clip = AudioClip.Read(text);
                 if (key == "audio") audio.clip = clip;
                 audio.PlayOneShot(clip);
                 return;
@@ -187,8 +211,9 @@ static class Puppet
     /// Plays each clip into the front pair, and runs its filter. The pan law is that of FMOD, which is Unity's
     /// mixer: constant power for a mono clip, and a balance for a stereo one. A 3D source is to the left.
     /// </summary>
-    static void MixBlock()
+    static float[] MixBlock()
     {
+        var sum = new float[data.Length];
         foreach (var filter in filters)
         {
             AudioSource audio = filter.Item1;
@@ -210,7 +235,9 @@ static class Puppet
             filter.Item2(data, channels);
             audioThreadBytes += GC.GetAllocatedBytesForCurrentThread() - before;
             foreach (float sample in data) enginePeak = Math.Max(enginePeak, Math.Abs(sample));
+            for (int i = 0; audio.isPlaying && i < sum.Length; i++) sum[i] += data[i];
         }
+        return sum;
     }
 
     static string Text(object value) => Convert.ToString(value, CultureInfo.InvariantCulture).ToLowerInvariant();

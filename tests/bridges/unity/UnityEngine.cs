@@ -2,9 +2,15 @@
 // signatures. They are not Unity: they only let the real components compile and run under mono.
 using System;
 using System.Collections.Generic;
+using System.IO;
 using System.Linq;
 using System.Reflection;
 using Numerics = System.Numerics;
+
+namespace UnityEngine.Audio
+{
+    public class AudioMixerGroup : Object { }
+}
 
 namespace UnityEngine
 {
@@ -69,6 +75,8 @@ namespace UnityEngine
     public class Object
     {
         public virtual string name { get; set; }
+        public static void DontDestroyOnLoad(Object target) { }
+        public static void Destroy(Object target) => Puppet.Remove(((GameObject)target).transform);
     }
 
     public sealed class GameObject : Object
@@ -82,6 +90,11 @@ namespace UnityEngine
         }
 
         public Transform transform { get; }
+
+        public T AddComponent<T>() where T : Component => (T)Puppet.Enable(Attach(typeof(T)));
+
+        public T[] GetComponentsInChildren<T>(bool includeInactive) =>
+            Components.Where(c => c.transform.IsChildOf(transform)).OfType<T>().ToArray();
 
         internal Component Attach(Type type)
         {
@@ -159,6 +172,23 @@ namespace UnityEngine
     {
         internal float[] Samples;
         public int channels { get; internal set; }
+        public int samples => Samples.Length / channels;
+        public int frequency => AudioSettings.outputSampleRate;
+        public bool LoadAudioData() => true;
+
+        /// <summary>From raw 16-bit samples, in stereo if the name ends in .stereo.</summary>
+        internal static AudioClip Read(string path)
+        {
+            byte[] bytes = File.ReadAllBytes(path);
+            var all = Enumerable.Range(0, bytes.Length / 2).Select(i => BitConverter.ToInt16(bytes, 2 * i) / 32768f);
+            return new AudioClip { channels = path.EndsWith(".stereo") ? 2 : 1, Samples = all.ToArray() };
+        }
+
+        public bool GetData(float[] data, int offsetSamples)
+        {
+            Array.Copy(Samples, offsetSamples, data, 0, data.Length);
+            return true;
+        }
 
         public static AudioClip Create(string name, int lengthSamples, int channels, int frequency, bool stream) =>
             new AudioClip { Samples = new float[lengthSamples * channels], channels = channels };
@@ -179,12 +209,38 @@ namespace UnityEngine
         public bool loop { get; set; }
         public float spatialBlend { get; set; } = 1;
         public bool spatialize { get; set; }
+        public int priority { get; set; }
+        public Audio.AudioMixerGroup outputAudioMixerGroup { get; set; }
+        public bool isPlaying { get; private set; }
         public void Play() => PlayOneShot(clip);
 
         public void PlayOneShot(AudioClip clip)
         {
             Playing = clip;
-            Position = 0;
+            Position = clip == null ? -1 : 0;
+            isPlaying = true;
+        }
+    }
+
+    public sealed class AudioListener : Behaviour
+    {
+        public static bool pause { get; set; }
+    }
+
+    public class TextAsset : Object
+    {
+        public byte[] bytes { get; internal set; }
+    }
+
+    public sealed class Resources
+    {
+        public static T Load<T>(string path) where T : Object
+        {
+            string file = Directory.GetDirectories(".", "Resources", SearchOption.AllDirectories)
+                .Select(folder => $"{folder}/{path}.{(typeof(T) == typeof(TextAsset) ? "bytes" : "raw")}")
+                .FirstOrDefault(File.Exists);
+            if (file == null) return null;
+            return (T)(typeof(T) == typeof(TextAsset) ? new TextAsset { bytes = File.ReadAllBytes(file) } : (Object)AudioClip.Read(file));
         }
     }
 

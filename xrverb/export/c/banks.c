@@ -99,17 +99,34 @@ static int apply(xrverb *e, unpacked *u) {
     return XRVERB_OK;
 }
 
-int xrverb_load(xrverb *e, const char *name, const void *bytes, size_t size) {
-    name = name ? name : "the bank";
+/* Hands the first room's asset over, and gives the command that would place it. */
+static int keep_room(xrverb *e, unpacked *u, const char *name, message *placing) {
+    int k = 0;
+    while (k < u->count && u->parts[k].kind != ROOM_ASSET) k++;
+    int result = k == u->count ? fail(e, XRVERB_DAMAGED, name) : unused_assets(e, 1);
+    if (result) return result;
+    *placing = u->parts[k].command;
+    placing->numbers[0] = store_asset(e, ROOM_ASSET, u->assets[k]), u->assets[k] = NULL;
+    return XRVERB_OK;
+}
+
+/* With no `placing`, the whole bank is applied. */
+int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, message *placing) {
     int result = e && bytes ? check_header(bytes, size) : XRVERB_BAD_VALUE;
     unpacked *u = result ? NULL : calloc(1, sizeof *u);
     if (!u) return refuse(e, result ? result : XRVERB_NO_MEMORY, name);
     result = unpack(e, bytes, size, u);
     enter(e);
-    result = leave(e, result ? fail(e, result, name) : apply(e, u));
+    if (result) fail(e, result, name);
+    else result = placing ? keep_room(e, u, name, placing) : apply(e, u);
+    leave(e, result);
     for (int k = 0; k < u->count; k++) release(u->assets[k]);
     free(u);
     return result;
+}
+
+int xrverb_load(xrverb *e, const char *name, const void *bytes, size_t size) {
+    return load_bank(e, name ? name : "the bank", bytes, size, NULL);
 }
 
 int load_default_head(xrverb *e) {

@@ -72,9 +72,13 @@ void discard_asset(xrverb *e, int asset);
 const sinc *sinc_for(const xrverb *e, int from_rate);
 int find_clip(xrverb *e, int clip);
 
+/* sources.c */
+int play_channel(xrverb *e, int source, int channel, int flags);
+
 /* banks.c */
 const part *built_in(int rate, int kind, int index);
 int load_default_head(xrverb *e);
+int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, message *placing);
 
 /* rooms.c */
 void remove_rooms(xrverb *e);

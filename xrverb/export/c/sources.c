@@ -132,11 +132,15 @@ int xrverb_play(xrverb *e, int source, int clip, int loop, double start_s) {
 }
 
 int xrverb_play_input(xrverb *e, int source, int channel) {
+    return play_channel(e, source, channel, FADE_IN);
+}
+
+int play_channel(xrverb *e, int source, int channel, int flags) {
     if (!e || channel < 0 || channel >= e->most_sources)
         return refuse(e, XRVERB_BAD_VALUE, "the channel");
     int result = enter_source(e, source, 1, 0);
     if (result) return result;
-    message command = {PLAY_INPUT, ID_OF(source), .flags = FADE_IN, .numbers = {0, channel}};
+    message command = {PLAY_INPUT, ID_OF(source), .flags = flags, .numbers = {0, channel}};
     start_sound(e, command, NULL, 0);
     return leave(e, XRVERB_OK);
 }

@@ -6,6 +6,8 @@ extends "internal/level_part.gd"
 
 enum Model { HYBRID, SDN, FDN }
 
+const Banks := preload("internal/banks.gd")
+const EngineLink := preload("internal/engine_link.gd")
 const Shares := preload("internal/shares.gd")
 
 const _SURFACES: Array[String] = ["floor", "ceiling", "front", "back", "left", "right"]
@@ -44,6 +46,11 @@ func _enter_tree() -> void:
 	if not Engine.is_editor_hint():
 		_join("room")
 		_session.level.rooms.append(self)
+
+
+func _notification(what: int) -> void:
+	if what == NOTIFICATION_EDITOR_PRE_SAVE or (what == NOTIFICATION_READY and Engine.is_editor_hint()):
+		Banks.order(_description())
 
 
 func _exit_tree() -> void:
@@ -105,12 +112,32 @@ func _send(link: Link, repeat: bool) -> bool:
 
 func _send_design(link: Link, prefix: String, is_alone: bool) -> void:
 	_sent_design = _design()
+	if link is EngineLink:
+		var bank := Banks.find(_description(), is_alone, name)
+		if not bank.is_empty():
+			link.send(prefix + "bank", [bank])
+		return
 	if not is_alone or file == "":
 		link.send(prefix + "size", [size.z, size.x, size.y])
+	var settings := _settings()
+	for verb: String in settings:
+		link.send(prefix + verb, [file] if verb == "load" else Shares.arguments(settings[verb]))
+
+
+func _settings() -> Dictionary:
 	if file != "":
-		link.send(prefix + "load", [file])
-		return
-	link.send(prefix + "model", [str(Model.find_key(model)).to_lower()])
+		return {"load": file}
+	var settings := {"model": str(Model.find_key(model)).to_lower()}
 	for surface in _SURFACES:
 		var own := str(get(surface)).strip_edges()
-		link.send(prefix + surface, Shares.arguments(own if own != "" else walls))
+		settings[surface] = own if own != "" else walls
+	return settings
+
+
+# All that its bank is baked from, a setting on each line.
+func _description() -> String:
+	var text := "size=%.3f %.3f %.3f\n" % [size.z, size.x, size.y]
+	var settings := _settings()
+	for verb: String in settings:
+		text += "%s=%s\n" % [verb, settings[verb]]
+	return text

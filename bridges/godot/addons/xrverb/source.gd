@@ -6,6 +6,7 @@ extends Node3D
 enum Order { NONE, PLAY, STOP }
 enum Kind { POINT, HEAD_LOCKED, BED }
 
+const EngineLink := preload("internal/engine_link.gd")
 const Session := preload("internal/session.gd")
 const Shares := preload("internal/shares.gd")
 const Stillness := preload("internal/stillness.gd")
@@ -18,7 +19,8 @@ const _PLAIN := ["omni", 1.0, Vector2.ZERO, 1.0, 0.0, 1.0]
 @export_range(0.0, 16.0, 0.01) var gain := 1.0
 
 @export_group("Clip on the server")
-## A file under the server's [code]--sounds[/code]. Leave it empty to stream the children.
+## A file under the server's [code]--sounds[/code], or on the Engine route under the listener's
+## Sounds. Leave it empty to stream the children.
 @export var clip := ""
 @export var loop := false
 ## Plays the clip on entering the tree.
@@ -60,6 +62,7 @@ var _shaped := false
 var _stillness := Stillness.new()
 var _stream: Stream
 var _streaming := false
+var _feed: AudioEffect
 var _own_buses := {}
 
 
@@ -164,11 +167,17 @@ func _send(new_server: bool) -> void:
 		_session.send_setting(_address("ambisonic" if kind == Kind.BED else "head_locked"), [1])
 	_session.send_setting(_address("gain"), [gain])
 	_announced = true
+	var engine := _session.link as EngineLink
+	if engine != null and _stream != null and _feed == null and kind != Kind.BED:
+		_feed = engine.take_input(_address("input"))
+		_stream.feed(_feed)
 	# A loop waits for a server, and starts again on a new one. A one-shot is now or never.
 	var starts := _order == Order.PLAY
 	if _looping:
 		starts = _session.link.connected and (starts or new_server)
 	if starts:
+		if engine != null:
+			engine.send_clip(_playing)
 		_session.link.send(_address("play"), [_playing, int(_looping)])
 	elif _order == Order.STOP:
 		_session.link.send(_address("stop"))
@@ -199,16 +208,21 @@ func _start_streaming() -> void:
 	if _stream == null:
 		return
 	_stream.keep_bus()
-	if not _streaming:
+	if not _streaming and not _session.link is EngineLink:
 		_stream.drop_stale()
 		_session.pump.add(_stream)
-	_streaming = true
+		_streaming = true
 
 
 func _send_removal() -> void:
 	if _announced:
 		_session.link.send(_address("remove"))
 	_announced = false
+	if _feed != null:
+		(_session.link as EngineLink).return_input(_feed)
+		_feed = null
+		if _stream != null:
+			_stream.feed(null)
 
 
 func _address(verb: String) -> String:

@@ -1,82 +1,41 @@
 using System;
 using System.Collections.Generic;
-using System.Linq;
-using System.Net;
-using System.Net.Sockets;
-using System.Text;
 
 namespace Xrverb
 {
     /// <summary>
-    /// The conversation with one server: bundles out, replies in, and whether anybody is there.
+    /// Gathers OSC messages into bundles, for the server or for the library in the game.
     /// All of it belongs to one thread, except Send.
     /// </summary>
-    sealed class Link : IDisposable
+    abstract class Link : IDisposable
     {
-        const double PingPeriodS = 0.25;
-        const int PingsBeforeWarning = 6;
-        const int LoopsOutliveUsS = 5;
-        const double LongPauseS = 4; // The server stops our loops after 5 s without a word.
         const int BundleBytes = 8192; // macOS refuses a datagram over 9216.
         const int GroupBytes = 2048;
-        const int SendBufferBytes = 1 << 20;
         const int RememberedWarnings = 256;
 
-        readonly Socket socket;
-        readonly Action<string> warn;
+        protected readonly Action<string> Warn;
         readonly OscWriter bundle = new OscWriter(), message = new OscWriter();
-        readonly byte[] reply = new byte[4096];
         readonly HashSet<string> reasons = new HashSet<string>();
-        double pingedS = double.NegativeInfinity;
-        int unanswered;
 
-        public Link(string host, int port, Action<string> warn)
-        {
-            Host = host;
-            Port = port;
-            this.warn = warn;
-            try
-            {
-                // The server listens on IPv4 unless told otherwise, and "localhost" has both kinds.
-                IPAddress address = Dns.GetHostAddresses(host)
-                    .OrderBy(each => each.AddressFamily != AddressFamily.InterNetwork).First();
-                socket = new Socket(address.AddressFamily, SocketType.Dgram, ProtocolType.Udp);
-                socket.Connect(address, port);
-                socket.Blocking = false;
-                socket.SendBufferSize = SendBufferBytes;
-            }
-            catch (Exception error) when (
-                error is SocketException || error is ArgumentException || error is InvalidOperationException)
-            {
-                socket?.Close();
-                socket = null;
-                warn($"xrverb: cannot reach {host}:{port}. Check the listener's Host and Port. " +
-                    $"On Android, set Internet Access to Require in Player Settings. {error.Message}");
-            }
-        }
+        protected Link(Action<string> warn) => Warn = warn;
 
-        public string Host { get; }
-        public int Port { get; }
-        public bool Connected { get; private set; }
-        public float Load { get; private set; }
+        public bool Connected { get; protected set; }
+        public float Load { get; protected set; }
+
+        /// <summary>Whether a packet may be lost, so that settings have to be repeated.</summary>
+        public abstract bool IsLossy { get; }
 
         /// <summary>When the poses of the next bundles were sampled. It is their time tag.</summary>
         public double FrameTimeS { get; set; }
 
-        /// <summary>Reads replies. True when a server has just begun to answer.</summary>
-        public bool Poll(double nowS)
-        {
-            if (socket == null) return false;
-            if (nowS - pingedS > LongPauseS) Connected = false;
-            bool wasConnected = Connected;
-            while (true)
-            {
-                int length = socket.Receive(reply, 0, reply.Length, SocketFlags.None, out SocketError error);
-                if (error == SocketError.Success) Read(length);
-                else if (!ConcernsOnePacket(error)) break;
-            }
-            return Connected && !wasConnected;
-        }
+        /// <summary>Reads replies. True when the other end has just begun to answer.</summary>
+        public abstract bool Poll(double nowS);
+
+        public virtual void Ping(double nowS) { }
+
+        public abstract void Send(OscWriter packet);
+
+        public abstract void Dispose();
 
         /// <summary>Starts a message of the next bundle. Write its arguments to the result.</summary>
         public OscWriter Message(string address, string typeTags = ",")
@@ -98,36 +57,10 @@ namespace Xrverb
             SendBundle();
         }
 
-        /// <summary>Never waits. A packet that cannot go is lost, and the pings tell of it.</summary>
-        public void Send(OscWriter packet)
+        protected void WarnOnce(string reason, string warning)
         {
-            // Mono's Send spins while the system's buffer is full, even on a socket that does not block.
-            if (socket != null && socket.Poll(0, SelectMode.SelectWrite))
-                socket.Send(packet.Bytes, 0, packet.Length, SocketFlags.None, out SocketError _);
-        }
-
-        public void Dispose()
-        {
-            Flush();
-            socket?.Close();
-        }
-
-        // Windows queues an error for each packet that found no server, and replies wait behind them.
-        static bool ConcernsOnePacket(SocketError error) =>
-            error == SocketError.ConnectionReset || error == SocketError.ConnectionRefused ||
-            error == SocketError.NetworkReset || error == SocketError.MessageSize;
-
-        /// <summary>If one is due. They are counted rather than timed, so that a long frame is not blamed on the server.</summary>
-        public void Ping(double nowS)
-        {
-            if (socket == null || nowS - pingedS < PingPeriodS) return;
-            if (unanswered++ == PingsBeforeWarning)
-            {
-                Connected = false;
-                warn($"xrverb: no server answers at {Host}:{Port}. Run `xrverb serve`; the sound starts when it is ready.");
-            }
-            pingedS = nowS;
-            Message("/xrverb/ping", ",i").Int(LoopsOutliveUsS);
+            if (reasons.Count == RememberedWarnings) reasons.Clear();
+            if (reasons.Add(reason)) Warn(warning);
         }
 
         void EndMessage()
@@ -143,31 +76,6 @@ namespace Xrverb
         {
             if (bundle.Length > 0) Send(bundle);
             bundle.Clear();
-        }
-
-        void Read(int length)
-        {
-            int at = 0;
-            string address = ReadText(ref at, length), typeTags = ReadText(ref at, length);
-            if (address == "/xrverb/pong" && typeTags.StartsWith(",f", StringComparison.Ordinal) && at + 4 <= length)
-            {
-                Load = BitConverter.Int32BitsToSingle(IPAddress.NetworkToHostOrder(BitConverter.ToInt32(reply, at)));
-                Connected = true;
-                unanswered = 0;
-            }
-            else if (address == "/xrverb/error" && typeTags.StartsWith(",ss", StringComparison.Ordinal))
-            {
-                string refused = ReadText(ref at, length), reason = ReadText(ref at, length);
-                if (reasons.Count == RememberedWarnings) reasons.Clear();
-                if (reasons.Add(reason)) warn($"xrverb refused {refused}: {reason}");
-            }
-        }
-
-        string ReadText(ref int at, int length)
-        {
-            int start = at, end = at < length ? Array.IndexOf(reply, (byte)0, at, length - at) : -1;
-            at = end < 0 ? length : (end + 4) & ~3;
-            return end < 0 ? "" : Encoding.UTF8.GetString(reply, start, end - start);
         }
     }
 }

@@ -60,7 +60,7 @@ func send(link: Link, now_s: float, repeat_period_s: float, new_server: bool) ->
 	# The parts take turns to be repeated, at most one a frame, so that a large level is no burst.
 	var parts := rooms.size() + openings.size()
 	var repeated := -1
-	if parts > 0 and now_s - _repeated_s >= repeat_period_s / parts:
+	if link.is_lossy and parts > 0 and now_s - _repeated_s >= repeat_period_s / parts:
 		_repeated_s = now_s
 		_turn = (_turn + 1) % parts
 		repeated = _turn

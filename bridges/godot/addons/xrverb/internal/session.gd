@@ -1,12 +1,14 @@
 extends RefCounted
-## Tells the server about the nodes in the tree, once a frame. The nodes share it, and it
-## outlives a listener, so that the sound carries on across a change of camera.
+## Tells the server, or the library, about the nodes in the tree, once a frame. The nodes share it,
+## and it outlives a listener, so that the sound carries on across a change of camera.
 ## The nodes are known here only as Node3D, which keeps the scripts free of cycles.
 
+const EngineLink := preload("engine_link.gd")
 const FrameClock := preload("frame_clock.gd")
 const Level := preload("level.gd")
 const Link := preload("link.gd")
 const Pump := preload("pump.gd")
+const ServerLink := preload("server_link.gd")
 const Stillness := preload("stillness.gd")
 const Stream := preload("stream.gd")
 
@@ -27,6 +29,7 @@ var recenter_wanted := false
 var _clock := FrameClock.new()
 var _listener_stillness := Stillness.new()
 var _namesakes := {}
+var _server := []
 var _recentered_at := []
 var _sent := {}
 var _sent_s := -INF
@@ -53,13 +56,20 @@ func new_name(text: String) -> String:
 	return "%s-%d" % [plain, _namesakes[plain]]
 
 
-func update(listener: Node3D, host: String, port: int) -> void:
+## [param server] is a host and a port, or empty for the library.
+func update(listener: Node3D, server: Array) -> void:
 	if listener != listeners.back():
 		return
-	if link == null or link.host != host or link.port != port:
+	if link == null or server != _server:
 		_close()
-		link = Link.new(host, port)
-		pump.use(link)
+		_server = server
+		if server.is_empty():
+			link = EngineLink.new()
+		else:
+			link = ServerLink.new(server[0], server[1])
+			pump.use(link)
+	if link is EngineLink:
+		(link as EngineLink).keep_playing(listener)
 	var now_s := Time.get_ticks_usec() / 1e6
 	_clock.advance(listener.get_process_delta_time(), now_s)
 	if now_s - _sent_s < SHORTEST_FRAME_S:
@@ -68,7 +78,7 @@ func update(listener: Node3D, host: String, port: int) -> void:
 	link.frame_time_s = _clock.time_s
 
 	var new_server := link.poll(now_s)
-	var repeat := new_server or now_s - _repeated_s >= REPEAT_PERIOD_S
+	var repeat := new_server or (link.is_lossy and now_s - _repeated_s >= REPEAT_PERIOD_S)
 	if repeat:
 		_repeated_s = now_s
 		_sent.clear()
@@ -154,7 +164,7 @@ func _close() -> void:
 		# The next game finds the server's front where it was.
 		link.send(LISTENER_POSE, _recentered_at + [1.0, 0.0, 0.0, 0.0])
 		link.send(LISTENER_RECENTER)
-	link.flush()
+	link.close()
 	link = null
 	_recentered_at = []
 	_sent.clear()

@@ -1,6 +1,6 @@
 extends RefCounted
 ## Takes one source's sound from a muted bus of its own, and turns it into packets. It pauses while
-## the samples are all zero. Only the engine's AudioEffectCapture runs on the audio thread.
+## the samples are all zero. No script runs on the audio thread.
 
 const Link := preload("link.gd")
 const Osc := preload("osc.gd")
@@ -16,6 +16,7 @@ var bus: StringName
 
 var _address: String
 var _capture := AudioEffectCapture.new()
+var _feed: AudioEffect
 var _made_frame := Engine.get_process_frames()
 var _speaker_pairs := 1
 var _sample_rate := 0
@@ -41,8 +42,20 @@ func keep_bus() -> void:
 		AudioServer.set_bus_name(index, bus)
 		AudioServer.set_bus_mute(index, true)
 		AudioServer.add_bus_effect(index, _capture)
+		if _feed != null:
+			AudioServer.add_bus_effect(index, _feed)
 	_speaker_pairs = AudioServer.get_bus_channels(index)
 	_sample_rate = roundi(AudioServer.get_mix_rate())
+
+
+## Puts the library's effect on the bus, or with null takes it off.
+func feed(effect: AudioEffect) -> void:
+	var index := AudioServer.get_bus_index(bus)
+	if index >= 0 and _feed != null:
+		AudioServer.remove_bus_effect(index, 1)
+	if index >= 0 and effect != null:
+		AudioServer.add_bus_effect(index, effect)
+	_feed = effect
 
 
 ## Sound that has long waited for a listener is stale. That of a slow first frame is only late.
