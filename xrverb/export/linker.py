@@ -24,12 +24,7 @@ def check_linker() -> None:
 def link(platform: Platform, inputs: Sequence[str | Path], output: Path) -> None:
     """Make a shared library of C files, objects and flags. It works in the output's folder."""
     if "android" in platform.zig_target:
-        inputs = [
-            "-ffreestanding",
-            "-mno-outline-atomics",
-            *inputs,
-            *_android_stand_ins(platform, output.parent),
-        ]
+        inputs = ["-ffreestanding", *inputs, *_android_stand_ins(platform, output.parent)]
     flags = "-target", platform.zig_target, *_FLAGS, *platform.link_flags
     zig("cc", *flags, *inputs, "-o", output.name, folder=output.parent)
 

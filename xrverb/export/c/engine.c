@@ -61,7 +61,7 @@ static void take_reports(xrverb *e) {
     }
 }
 
-void enter(xrverb *e) {
+UPDATES_ATOMICALLY void enter(xrverb *e) {
     while (__atomic_exchange_n(&e->locked, 1, __ATOMIC_ACQUIRE)) yield();
     take_reports(e);
 }

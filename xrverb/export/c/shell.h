@@ -8,6 +8,13 @@
 #define XRVERB_API __attribute__((visibility("default")))
 #endif
 
+/* For Android, zig makes an atomic update a call to a helper that no system library has. */
+#ifdef __ANDROID__
+#define UPDATES_ATOMICALLY __attribute__((noinline, target("no-outline-atomics")))
+#else
+#define UPDATES_ATOMICALLY
+#endif
+
 #include "generated.h"
 #include "xrverb.h"
 

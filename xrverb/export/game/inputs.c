@@ -17,12 +17,12 @@ static int callers, inputs_used;
 #define STORE(variable, value) __atomic_store_n(&(variable), value, __ATOMIC_SEQ_CST)
 
 /* The engine, or null. It stays open until `end_call`. */
-static xrverb *begin_call(void) {
+UPDATES_ATOMICALLY static xrverb *begin_call(void) {
     __atomic_add_fetch(&callers, 1, __ATOMIC_SEQ_CST);
     return LOAD(playing);
 }
 
-static void end_call(void) { __atomic_sub_fetch(&callers, 1, __ATOMIC_SEQ_CST); }
+UPDATES_ATOMICALLY static void end_call(void) { __atomic_sub_fetch(&callers, 1, __ATOMIC_SEQ_CST); }
 
 int start_audio(xrverb *e) {
     if (!(rings = calloc(GAME_SOURCES, sizeof *rings))) return XRVERB_NO_MEMORY;
