@@ -107,7 +107,8 @@ def _chunks(
     audio: Path | NDArray[Any], loop: bool, mix: Callable[[Samples], Samples], kept_samples: int
 ) -> Generator[Samples, None, None]:
     while True:
-        kept, samples = [], 0
+        kept: list[Samples] = []
+        samples = 0
         for chunk in _one_pass(audio):
             yield (mixed := mix(_finite(chunk, audio)))
             samples += mixed.size
