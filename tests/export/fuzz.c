@@ -55,7 +55,8 @@ static void damage(uint64_t *r, char *bytes, size_t size) {
 static void seal(char *bytes, size_t size) {
     uint64_t low = 1, high = 0;
     for (size_t at = sizeof(bank); at < size; at++) low += (unsigned char)bytes[at], high += low;
-    ((bank *)bytes)->size_bytes = size, ((bank *)bytes)->checksum = high % 65521 << 16 | low % 65521;
+    ((bank *)bytes)->size_bytes = size;
+    ((bank *)bytes)->checksum = high % 65521 << 16 | low % 65521;
 }
 
 static void call_at_random(uint64_t *r, int *sources, int *clips) {

@@ -44,8 +44,11 @@ void discard_asset(xrverb *e, int asset) {
 /* The table with the highest cut-off that lets nothing alias, or NULL for a rate out of range. */
 const sinc *sinc_for(const xrverb *e, int from_rate) {
     const part *found;
-    for (int k = 0; from_rate >= LOWEST_STREAM_RATE_HZ && (found = built_in(e->rate, SINC_PART, k)); k++)
-        if (from_rate <= ((const sinc *)(found + 1))->highest_rate) return (const sinc *)(found + 1);
+    if (from_rate < LOWEST_STREAM_RATE_HZ) return NULL;
+    for (int k = 0; (found = built_in(e->rate, SINC_PART, k)); k++) {
+        const sinc *filter = (const sinc *)(found + 1);
+        if (from_rate <= filter->highest_rate) return filter;
+    }
     return NULL;
 }
 
@@ -84,5 +87,6 @@ int xrverb_remove_clip(xrverb *e, int clip) {
 
 int find_clip(xrverb *e, int clip) {
     const asset_slot *slot = &e->assets[ID_OF(clip)];
-    return slot->is_clip && slot->handle == clip ? XRVERB_OK : fail(e, XRVERB_NOT_FOUND, "the clip");
+    if (slot->is_clip && slot->handle == clip) return XRVERB_OK;
+    return fail(e, XRVERB_NOT_FOUND, "the clip");
 }

@@ -80,8 +80,11 @@ static void apply_part(xrverb *e, part *p, void **asset) {
     }
     if (p->kind) p->command.numbers[0] = store_asset(e, p->kind, *asset), *asset = NULL;
     post(e, p->command, NULL, 0);
-    int *only = p->kind == HEAD_ASSET ? &e->head : p->kind == SDN_LINES_ASSET ? &e->sdn_lines : NULL;
-    if (only) discard_asset(e, *only), *only = p->command.numbers[0];
+    if (p->kind == HEAD_ASSET || p->kind == SDN_LINES_ASSET) {
+        int *present = p->kind == HEAD_ASSET ? &e->head : &e->sdn_lines;
+        discard_asset(e, *present);
+        *present = p->command.numbers[0];
+    }
     if (p->kind == ROOM_ASSET || p->command.kind == SET_OPENING) e->placed[e->placed_count++] = *p;
 }
 

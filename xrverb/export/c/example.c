@@ -71,8 +71,9 @@ int main(int count, char **words) {
     write_wave_header(file, BLOCKS * sizeof out);
     for (int block = 0; block < BLOCKS; block++) {
         double time_s = (double)block * BLOCK / RATE;
-        string[0] = ears[0] + 1.5 * cos(1.25 * time_s), string[1] = ears[1] + 1.5 * sin(1.25 * time_s);
-        checked(xrverb_move(engine, source, string, time_s)); /* a game does this on its own thread */
+        string[0] = ears[0] + 1.5 * cos(1.25 * time_s);
+        string[1] = ears[1] + 1.5 * sin(1.25 * time_s);
+        checked(xrverb_move(engine, source, string, time_s)); /* from any thread */
         if (block == 5 * RATE / BLOCK) checked(xrverb_stop(engine, source));
         checked(xrverb_render(engine, NULL, 0, out, BLOCK));
         fwrite(out, sizeof out, 1, file);

@@ -19,7 +19,8 @@ static int take_pose(message *command, const double pose[7]) {
     if (!is_within(pose, 7, FARTHEST_M)) return 0;
     double size = 0;
     for (int k = 3; k < 7; k++) size += pose[k] * pose[k];
-    for (int k = 0; k < 7; k++) command->values[k] = k < 3 ? pose[k] : pose[k] / __builtin_sqrt(size);
+    for (int k = 0; k < 7; k++)
+        command->values[k] = k < 3 ? pose[k] : pose[k] / __builtin_sqrt(size);
     return size > 1e-12;
 }
 
