@@ -57,7 +57,11 @@ def _first_pose(keyframes: Array) -> dict[str, Any]:
 
 
 def _chosen(scene: Scene, name: str | None) -> Source:
-    points = {source.name: source for source in scene.sources if not source.ambisonic}
+    points = {
+        source.name: source
+        for source in scene.sources
+        if not (source.ambisonic or source.head_locked)
+    }
     if not points:
         raise InputError("an impulse response needs a [[source]] with a position.")
     if name is None:
