@@ -9,15 +9,16 @@ from xrverb.scene import instruments
 from xrverb.scene.level import Opening, PlacedRoom
 from xrverb.scene.model import Listener, Point, Scene, Source
 
+_VERSE_S = 9.6
 _EARS = np.array([4.2, 3.3, 1.6])
 
 
 def demo_scene(loop: bool = False) -> Scene:
     """Mallets circle the listener to the left, and a shaker passes overhead from the right.
 
-    Unless it loops, the listener then steps out through a door on the right.
+    Unless it loops, the listener steps out through a door on the right in a second verse.
     """
-    times_s = np.linspace(0, 9.6, 97)
+    times_s = np.linspace(0, _VERSE_S, 97)
     angles = 2 * np.pi * times_s / times_s[-1]
     circle = _EARS + 0.8 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     half = angles / 2
@@ -37,9 +38,15 @@ def demo_scene(loop: bool = False) -> Scene:
     if loop:
         return scene
     stairwell = PlacedRoom("stairwell", Room(size=(5.0, 3.0, 7.0), walls=0.06), (2.0, -3.0, 0.0))
-    walk = [Point(7.4, _EARS), Point(9.7, (4.2, -0.6, 1.6)), Point(11.0, (6.0, -1.6, 1.6))]
+    walk = [Point(_VERSE_S, _EARS), Point(12.6, (4.2, -0.6, 1.6)), Point(14.4, (6.0, -1.6, 1.6))]
+    gap = round(_VERSE_S * instruments.RATE)
+    twice = [
+        replace(s, audio=np.pad(s.audio, (0, gap)) + np.pad(s.audio, (gap, 0)))
+        for s in scene.sources
+    ]
     return replace(
         scene,
+        sources=twice,
         room=None,
         rooms=[PlacedRoom("hall", hall), stairwell],
         openings=[Opening("door", ("hall", "stairwell"), (4.2, 0.0, 1.1), (1.2, 2.2))],
