@@ -4,6 +4,7 @@ import hashlib
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, cast
+from weakref import WeakKeyDictionary
 
 from xrverb.dsp.compiler.records import view
 from xrverb.dsp.units import Array
@@ -43,6 +44,7 @@ class Uploads:
         self._unused = iter(range(1, MOST_ASSETS))
         self._free: deque[int] = deque()
         self._rooms: dict[int, dict[bytes, int]] = {}
+        self._digests: WeakKeyDictionary[RoomPlan, bytes] = WeakKeyDictionary()
         self._sdn_lines, self._sdn_sources, self._sdn_frames = 0, 0, 0.0
 
     def add(self, flat: FlatAsset, touched_bytes: int = 0) -> int:
@@ -86,9 +88,12 @@ class Uploads:
 
     def room(self, plan: RoomPlan, sources: int, sounding: int, zone: int = 0) -> UploadedRoom:
         """One of a zone's last few rooms gets the asset that it had, and finds its tail again."""
-        flat, recent = baking.flat_room(plan, self._rate), self._rooms.setdefault(zone, {})
-        digest = hashlib.sha256(flat.content.data).digest()
-        recent[digest] = asset = recent.pop(digest, 0) or self.add(flat)
+        recent = self._rooms.setdefault(zone, {})
+        if self._digests.get(plan) not in recent:
+            flat = baking.flat_room(plan, self._rate)
+            self._digests[plan] = digest = hashlib.sha256(flat.content.data).digest()
+            recent[digest] = recent.get(digest) or self.add(flat)
+        recent[self._digests[plan]] = asset = recent.pop(self._digests[plan])
         if len(recent) > (2 if zone else 1 + FADING_ROWS):
             self.unwanted.append(recent.pop(next(iter(recent))))
         frames = baking.sdn_frames(plan, self._rate)
