@@ -10,8 +10,11 @@ namespace Xrverb.Samples
         public AudioSource drum;
         public float secondsPerTour = 30;
 
+        float startSeconds;
+
         void Start()
         {
+            startSeconds = Time.time;
             const int rate = 48000;
             var noise = new System.Random(1);
             var beat = new float[rate];
@@ -28,7 +31,7 @@ namespace Xrverb.Samples
 
         void Update()
         {
-            float along = 6 - 7 * Mathf.Cos(2 * Mathf.PI * Time.time / secondsPerTour);
+            float along = 6 - 7 * Mathf.Cos(2 * Mathf.PI * (Time.time - startSeconds) / secondsPerTour);
             transform.localPosition = new Vector3(0, 1.6f, along);
             door.open = Mathf.Clamp01(2.5f - Mathf.Abs(along - door.transform.position.z));
             leaf.localPosition = new Vector3(door.open * door.size.x, 0, 0.1f);
