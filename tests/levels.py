@@ -57,7 +57,7 @@ def balance_power(walls, area_m2, source, listener, seconds):
 
 
 def remaining_db(power):
-    return 10 * np.log10(np.cumsum(power[::-1])[::-1] + 1e-300)
+    return 10 * np.log10(np.cumsum(power[::-1], dtype=float)[::-1] + 1e-300)
 
 
 def decay_time_s(power, first_db, last_db):

@@ -95,8 +95,8 @@ func _make(kind: String) -> Node3D:
 			return load("res://addons/xrverb/sample/sample.tscn").instantiate()
 		"rooms_sample":
 			return load("res://addons/xrverb/sample/rooms.tscn").instantiate()
-		"XrverbOpening":
-			return XrverbOpening.new()
+		"XrverbOpening":  # By its path, since the first release has no such class.
+			return load("res://addons/xrverb/opening.gd").new()
 		"XrverbListener":
 			return XrverbListener.new()
 		"XrverbRoom":
