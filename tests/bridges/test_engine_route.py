@@ -16,12 +16,14 @@ from control_page import left_db
 from engines import running
 from godot_host import Host
 from known_responses import diffuse_room, saved
+from levels import band_power, decay_time_s, remaining_db
 from needs import need
 from render_probes import level_db
 from serving import bundle
 
 from xrverb import Listener, Room, Scene, Source, fit_room, render
 from xrverb.cli.export import export
+from xrverb.export.banks import bake_variants, bank_of, part_of
 from xrverb.export.platforms import this_machine
 from xrverb.scene.level import Opening, PlacedRoom
 
@@ -274,6 +276,42 @@ def test_godot_plays_a_level_through_the_extension(projects, host, expected, tmp
         assert not [line for line in godot.log if "ERROR" in line or "WARNING" in line]
 
 
+def game_response(host, rooms, openings, source, ears, frames):
+    """Of a level that is sent part by part, as the packages send it."""
+    output = host.new("XrverbEffect")
+    host.set(output, "sample_rate", RATE)
+    parts = [
+        ("/xrverb/listener/pose", *ears, 1, 0, 0, 0),
+        ("/xrverb/source/s/pose", *source, 1, 0, 0, 0),
+    ]
+    for room in rooms:
+        parts.append((f"/xrverb/room/{room.name}/bank", bake_variants(room)))
+        parts.append((f"/xrverb/room/{room.name}/pose", *room.position, room.yaw))
+    for each in openings:
+        verbs = {"between": each.between, "pose": each.position, "size": each.size, "open": [1]}
+        parts += [(f"/xrverb/opening/{each.name}/{verb}", *given) for verb, given in verbs.items()]
+    parts.append(("/xrverb/clip", "click", 1, RATE, np.eye(1, 9600, 9599, "f4").tobytes()))
+    instance = host.instantiate(output)
+    for part in parts:
+        host.set(output, "packet", bundle(part))
+    host.process(instance, np.ones((RATE, 2)))
+    host.set(output, "packet", bundle(("/xrverb/source/s/play", "click", 0)))
+    assert host.get(output, "warning") == ""
+    return host.process(instance, np.ones((9599 + 48 + frames, 2)))[-frames:]
+
+
+def test_twin_rooms_with_no_wall_between_them_sound_as_on_the_server(host):
+    box, source, ears = Room((6, 8, 3), walls=0.3), (10, 7, 1.5), (2, 6, 1.6)
+    rooms = [PlacedRoom("a", box), PlacedRoom("b", box, (6, 0, 0))]
+    openings = [Opening("gap", ("a", "b"), (6, 4, 1.5), (8, 3))]
+    level = {"rooms": rooms, "openings": openings, "listener": Listener(ears), "duration": 0.6}
+    served = render(Scene(**level, sources=[Source(audio=np.ones(1), position=source)]))
+    heard = game_response(host, rooms, openings, source, ears, len(served))
+    ours, theirs = (band_power(each) + band_power(each[:, 1:]) for each in (heard, served))
+    assert remaining_db(ours)[2400] == pytest.approx(remaining_db(theirs)[2400], abs=1)
+    assert decay_time_s(ours, -5, -35) == pytest.approx(decay_time_s(theirs, -5, -35), rel=0.05)
+
+
 def write_clip(path):
     path.parent.mkdir()
     data = ", ".join(map(str, NOISE[:9600].tobytes()))
@@ -292,7 +330,7 @@ def test_the_extension_refuses_a_rate_and_outlives_damaged_packets(host):
         ("/xrverb/source/a/pose", 1.0, 2.0, 3.0, 1.0, 0.0, 0.0, 0.0),
         ("/xrverb/clip", "c", 2, 44100, bytes(64)),
         ("/xrverb/source/a/play", "c", 1),
-        ("/xrverb/room/r/bank", bytes(64)),
+        ("/xrverb/room/r/bank", bank_of([part_of(44100)])),
         ("/xrverb/opening/o/between", "r", "s"),
     )
     random, output = np.random.default_rng(0), host.instantiate(effect)

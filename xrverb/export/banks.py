@@ -7,7 +7,7 @@ one command for the engine at one sample rate. The library posts those of its ow
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +29,11 @@ from xrverb.head.bank import BUS_ORDER
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
 from xrverb.rooms.design import design_room
+from xrverb.rooms.level_design import design_level_room
 from xrverb.rooms.plan import RoomPlan
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
-from xrverb.scene.level import Level
+from xrverb.scene.level import Level, PlacedRoom
 from xrverb.scene.model import Scene
 from xrverb.scene.scene_file import load_scene
 
@@ -41,6 +42,8 @@ SUFFIX = ".xrbank"
 EXAMPLE_ROOM = Room(size=(9.0, 7.0, 4.0), walls=0.2)
 MOST_SDN_BYTES = 2**23
 """Of one source's lines. That holds a room of 150 m from corner to corner."""
+SOLID_SHARES = (1.0, 0.97, 0.94, 0.9, 0.86, 0.81, 0.75, 0.68, 0.6, 0.5, 0.35, 0.15)
+"""For each variant of a game's room, the share of its four walls that is no opening."""
 
 
 @cache
@@ -52,6 +55,21 @@ def build_name() -> str:
 def bake(subject: Scene | Room | Head) -> bytes:
     """The bank of a head, of a room, or of a scene's rooms, openings, air and head."""
     return bank_of(part for rate in RATES for part in _parts(subject, rate))
+
+
+def bake_variants(placed: PlacedRoom) -> bytes:
+    """A bank for each of SOLID_SHARES, end to end, so that a game can add openings as it runs.
+
+    Each also has modes of its own. A fitted room does not depend on its openings, and has one.
+    """
+    room, banks = placed.room, []
+    command = _command(messages.SET_ROOM)
+    command["values"][4:7] = placed.box
+    for number, share in enumerate(SOLID_SHARES if room.reverb is None else [1.0]):
+        design = partial(design_level_room, room, placed.box, [share] * 4 + [1.0] * 2, number)
+        assets = {rate: baking.flat_room(design(rate, BUS_ORDER, True), rate) for rate in RATES}
+        banks.append(bank_of(part_of(rate, asset, command) for rate, asset in assets.items()))
+    return b"".join(banks)
 
 
 def bake_files(paths: Sequence[Path]) -> dict[str, bytes]:

@@ -1,7 +1,7 @@
 """Baking the rooms that an editor has described. Unity and Godot run this module by themselves.
 
 A description is a text file with a `verb=value` on each line, as the components would send them
-over OSC. It gives two banks: NAME, as part of a level, and NAME-alone, as the one room.
+over OSC. It gives two files: NAME, with its variants for a level, and NAME-alone, as the one room.
 """
 
 import base64
@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from xrverb.errors import InputError, naming, reason
-from xrverb.export.banks import bake
+from xrverb.export.banks import bake, bake_variants
 from xrverb.export.folders import write_files
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
 from xrverb.scene.level import PlacedRoom
-from xrverb.scene.model import Scene
 
 
 class Layout(NamedTuple):
@@ -60,7 +59,7 @@ def bake_rooms(layout: Layout, project: Path, again: bool = False) -> None:
             try:
                 room = _described(path.read_text(encoding="utf-8"), project / layout.assets)
                 files = layout.bank_file(f"{path.stem}-alone", bake(room.room))
-                write_files(project, files | layout.bank_file(path.stem, bake(Scene(rooms=[room]))))
+                write_files(project, files | layout.bank_file(path.stem, bake_variants(room)))
             except InputError as error:
                 faults.append(reason(error))
                 path.unlink()

@@ -45,6 +45,7 @@ def generated_header() -> str:
     lines += [
         f"static const struct {{ const char *name; double limit; }} SETTINGS[] = {{{settings}}};"
     ]
+    lines += [f"static const double SOLID_SHARES[] = {{{str(banks.SOLID_SHARES)[1:-1]}}};"]
     kernels: dict[str, Any] = entries.RENDER | entries.HELPERS
     for name, entry in kernels.items():
         arguments = ", ".join(["int64_t"] * entry.py_func.__code__.co_argcount)

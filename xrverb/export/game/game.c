@@ -67,6 +67,7 @@ void xrverb_game_send(const char *packet, int size) {
     if (!engine || !packet || size < 0) return;
     xrverb_begin(engine);
     read_packet(packet, size, take);
+    if (load_variants(engine)) warn("/xrverb/room");
     resume_inputs(engine);
     xrverb_commit(engine);
 }

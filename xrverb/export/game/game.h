@@ -4,7 +4,7 @@
  *
  *   /xrverb/bank            a blob: any bank
  *   /xrverb/room/bank       a blob: the bank of a room
- *   /xrverb/room/NAME/bank  a blob: the bank of a level of one room
+ *   /xrverb/room/NAME/bank  a blob: a room's variants, from `bake_variants`
  *   /xrverb/clip            its name, channels, sample rate, and a blob of interleaved floats
  *
  * A process has one game. The two calls for sound belong to the audio thread, take no lock, and may
@@ -63,6 +63,7 @@ int take_clip(xrverb *e, const osc_message *m);
 int take_listener(xrverb *e, const osc_message *m);
 int take_room(xrverb *e, const osc_message *m);
 int take_opening(xrverb *e, const osc_message *m);
+int load_variants(xrverb *e);
 void resume_inputs(xrverb *e);
 void forget_sources(void);
 void forget_level(void);
