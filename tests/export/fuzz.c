@@ -67,7 +67,7 @@ static void call_at_random(uint64_t *r, int *sources, int *clips) {
     double pose[7] = {below(r, 140) / 10.0, below(r, 60) / 10.0, 1.5, 1, 0, 0, below(r, 3)};
     double value = values[below(r, 8)];
     const char *name = names[below(r, 5)];
-    switch (below(r, 20)) {
+    switch (below(r, 22)) {
     case 0: xrverb_remove_source(engine, *source), *source = xrverb_add_source(engine, pose);
     case 1: xrverb_play_input(engine, *source, below(r, 2)); break;
     case 2:
@@ -83,6 +83,8 @@ static void call_at_random(uint64_t *r, int *sources, int *clips) {
     case 10: xrverb_move_opening(engine, name, pose, value, 2); break;
     case 11: (below(r, 2) ? xrverb_remove_room : xrverb_remove_opening)(engine, name); break;
     case 12: xrverb_set_directivity(engine, *source, values + below(r, 7), below(r, 3)); break;
+    case 13: xrverb_set_opening(engine, name, "hall", names[below(r, 5)], pose, 1, value, 1); break;
+    case 14: xrverb_set_transmission(engine, name, value); break;
     default: xrverb_move(engine, *source, pose, 0);
     }
 }
@@ -122,6 +124,7 @@ int main(int count, char **words) {
         if (size >= sizeof(bank)) seal(whole, size);
         char *bytes = memcpy(malloc(size + 1), whole, size); /* a read past its end is then seen */
         int result = xrverb_load(engine, "fuzz", bytes, size);
+        if (!below(&r, 4)) xrverb_set_room(engine, below(&r, 2) ? "study" : "attic", bytes, size);
         free(bytes);
         loaded += result == XRVERB_OK, refused += result == XRVERB_DAMAGED;
         for (int block = 0; block < (result ? 0 : 10); block++) {

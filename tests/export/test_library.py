@@ -6,10 +6,10 @@ import os
 import numpy as np
 import pytest
 import soundfile
-from exported import CODES, PROGRAMS, SCENES, Script, level, run
+from exported import CODES, PROGRAMS, SCENES, Game, Script, level, run
 from llvmlite import binding as llvm
 
-from xrverb import Room
+from xrverb import Room, Scene
 from xrverb.engine.layout import SETTINGS
 from xrverb.export.banks import bake, build_name
 from xrverb.export.library import HEADER, engine_bitcode
@@ -135,11 +135,36 @@ def test_doors_and_rooms_go_by_name(game):
     assert heard_db(game.set_open("door", 0)) < open_db - 10
     assert heard_db(game.move_opening(*door)) < open_db - 10
     assert heard_db(game.set_open("door", 1), game.remove_opening("door")) < open_db - 15
-    assert heard_db(game.move_opening(*door)) == pytest.approx(open_db, abs=0.5)
+    joined = game.set_opening("door", "hall", "study", *door[1:], 1)
+    assert heard_db(joined) == pytest.approx(open_db, abs=0.5)
     assert heard_db(game.move_opening("door", [4, 4.5, 1], 0.2, 0.2)) < open_db - 10
     no_rooms_db = heard_db(*(game.remove_room(name) for name in ("hall", "study", "store")))
     assert heard_db(game.clear_rooms()) == pytest.approx(no_rooms_db, abs=0.1)
     assert game.set_open("door", 1) == CODES["NOT_FOUND"]
+
+
+def test_a_level_that_is_put_together_by_calls_is_the_baked_one(library):
+    def heard(build):
+        game = Game(library)
+        assert not any(build(game))
+        game.move(0, [2, 2, 1.2, 1, 0, 0, 0], 0)
+        game.play(game.add_source([8, 3, 1.2, 1, 0, 0, 0]), game.clip_of(NOISE), 1, 0)
+        sound = game.hear(24000)
+        game.close()
+        return sound
+
+    def by_calls(game):
+        for room in scene.rooms:
+            yield game.set_room(room.name, other, len(other))
+            yield game.set_room(room.name, bank, len(bank))
+            yield game.move_room(room.name, room.position, room.yaw)
+            yield game.set_transmission(room.name, room.transmission_db or np.inf)
+        for each in scene.openings:
+            yield game.set_opening(each.name, *each.between, each.position, *each.size, each.open)
+
+    bank, other = bake(scene := level()), bake(Scene(rooms=scene.rooms[2:]))
+    baked = heard(lambda game: [game.load_bank(bank)])
+    assert level_db(heard(by_calls) - baked).max() < level_db(baked).min() - 100
 
 
 def test_recentring_makes_the_heading_the_front(game):

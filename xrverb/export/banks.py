@@ -64,7 +64,7 @@ def bake_variants(placed: PlacedRoom) -> bytes:
     """
     room, banks = placed.room, []
     command = _command(messages.SET_ROOM)
-    command["values"][4:7] = placed.box
+    command["target"], command["values"][4:7] = 1, placed.box
     for number, share in enumerate(SOLID_SHARES if room.reverb is None else [1.0]):
         design = partial(design_level_room, room, placed.box, [share] * 4 + [1.0] * 2, number)
         assets = {rate: baking.flat_room(design(rate, BUS_ORDER, True), rate) for rate in RATES}

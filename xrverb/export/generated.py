@@ -19,6 +19,7 @@ from xrverb.export import banks, entries, records
 from xrverb.export.records import ARENA_PLAN, ARENA_WORD, PATTERNS, SINC, SOURCE_STEP
 from xrverb.head.head_file import load_head
 from xrverb.rooms.directivity import directivity_db, radiated_db
+from xrverb.rooms.plan import MOST_OPENINGS, MOST_ROOMS
 from xrverb.scene.level import OPENING_RANGE_M
 from xrverb.scene.model import MOST_SOURCES
 from xrverb.scene.pose import FARTHEST_M
@@ -69,6 +70,8 @@ def _numbers() -> dict[str, float]:
         "LARGEST_OPENING_M": OPENING_RANGE_M[1],
         "LOWEST_STREAM_RATE_HZ": LOWEST_STREAM_RATE_HZ,
         "MOST_CLIP_CHANNELS": layout.ORDERS**2,
+        "MOST_OPENINGS": MOST_OPENINGS,
+        "MOST_ROOMS": MOST_ROOMS,
         "MOST_SDN_BYTES": banks.MOST_SDN_BYTES,
         "MOST_SOURCES": MOST_SOURCES,
         "RADIANS_A_DEGREE": np.pi / 180,

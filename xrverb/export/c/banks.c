@@ -48,6 +48,11 @@ static int unpack_asset(const xrverb *e, const part *p, const char *content, voi
     return is_sound ? XRVERB_OK : XRVERB_DAMAGED;
 }
 
+static int has_row(const message *command) {
+    if (command->kind == SET_OPENING) return command->target > 0 && command->target <= MOST_OPENINGS;
+    return command->kind != SET_ROOM || (command->target >= 0 && command->target <= MOST_ROOMS);
+}
+
 static int unpack(const xrverb *e, const char *bytes, size_t size, unpacked *u) {
     int64_t room_bytes = MOST_UNPACKED_BYTES;
     for (size_t at = sizeof(bank); at < size;) {
@@ -60,7 +65,7 @@ static int unpack(const xrverb *e, const char *bytes, size_t size, unpacked *u) 
         if (p.rate != e->rate) continue;
         int64_t most_bytes = p.kind == SDN_LINES_ASSET ? MOST_SDN_BYTES : room_bytes;
         if (u->count == MOST_PARTS || p.stored_bytes > p.size_bytes || p.size_bytes > most_bytes ||
-            p.name[sizeof p.name - 1] || !engine_check_part(ADDRESS(&p)))
+            p.name[sizeof p.name - 1] || !engine_check_part(ADDRESS(&p)) || !has_row(&p.command))
             return XRVERB_DAMAGED;
         room_bytes -= p.kind == SDN_LINES_ASSET ? MOST_UNPACKED_BYTES / 2 : p.size_bytes;
         if (room_bytes < 0) return XRVERB_DAMAGED;
@@ -85,43 +90,43 @@ static void apply_part(xrverb *e, part *p, void **asset) {
         discard_asset(e, *present);
         *present = p->command.numbers[0];
     }
-    if (p->kind == ROOM_ASSET || p->command.kind == SET_OPENING) e->placed[e->placed_count++] = *p;
+    if (p->command.kind == SET_OPENING) e->openings[p->command.target] = *p;
+    if (p->command.kind == SET_ROOM) {
+        part *room = &e->rooms[p->command.target];
+        discard_asset(e, room->command.numbers[0]);
+        *room = *p;
+    }
 }
 
-static int apply(xrverb *e, unpacked *u) {
-    int result = reserve(e, 2 * (u->count + e->placed_count), 0), has_rooms = 0;
+static int apply_bank(xrverb *e, unpacked *u) {
+    int result = reserve(e, 2 * u->count + LEVEL_REMOVALS, 0), has_rooms = 0;
     if (result || (result = unused_assets(e, u->count))) return result;
     for (int k = 0; k < u->count; k++) has_rooms |= u->parts[k].kind != HEAD_ASSET;
-    if (has_rooms) {
-        part *placed = allocate(u->count * sizeof(part));
-        if (!placed) return fail(e, XRVERB_NO_MEMORY, "the rooms");
-        remove_rooms(e);
-        release(e->placed), e->placed = placed;
-    }
+    if (has_rooms) remove_level(e);
     for (int k = 0; k < u->count; k++) apply_part(e, &u->parts[k], &u->assets[k]);
     return XRVERB_OK;
 }
 
-/* Hands the first room's asset over, and gives the command that would place it. */
-static int keep_room(xrverb *e, unpacked *u, const char *name, message *placing) {
-    int k = 0;
-    while (k < u->count && u->parts[k].kind != ROOM_ASSET) k++;
-    int result = k == u->count ? fail(e, XRVERB_DAMAGED, name) : unused_assets(e, 1);
-    if (result) return result;
-    *placing = u->parts[k].command;
-    placing->numbers[0] = store_asset(e, ROOM_ASSET, u->assets[k]), u->assets[k] = NULL;
-    return XRVERB_OK;
+static int apply_room(xrverb *e, unpacked *u, const char *name) {
+    int chosen = -1;
+    for (int k = 0; k < u->count; k++) {
+        const part *p = &u->parts[k];
+        if (p->kind == ROOM_ASSET && p->command.target && (chosen < 0 || !strcmp(p->name, name))) chosen = k;
+    }
+    if (chosen < 0) return fail(e, XRVERB_NOT_FOUND, "a [[room]] in the bank");
+    int result = reserve(e, 2, 0);
+    if (result || (result = unused_assets(e, 1))) return result;
+    return place_room(e, name, &u->parts[chosen].command, &u->assets[chosen]);
 }
 
-/* With no `placing`, the whole bank is applied. */
-int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, message *placing) {
+static int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, int is_one_room) {
     int result = e && bytes ? check_header(bytes, size) : XRVERB_BAD_VALUE;
     unpacked *u = result ? NULL : calloc(1, sizeof *u);
     if (!u) return refuse(e, result ? result : XRVERB_NO_MEMORY, name);
     result = unpack(e, bytes, size, u);
     enter(e);
     if (result) fail(e, result, name);
-    else result = placing ? keep_room(e, u, name, placing) : apply(e, u);
+    else result = is_one_room ? apply_room(e, u, name) : apply_bank(e, u);
     leave(e, result);
     for (int k = 0; k < u->count; k++) release(u->assets[k]);
     free(u);
@@ -129,7 +134,11 @@ int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, messa
 }
 
 int xrverb_load(xrverb *e, const char *name, const void *bytes, size_t size) {
-    return load_bank(e, name ? name : "the bank", bytes, size, NULL);
+    return load_bank(e, name ? name : "the bank", bytes, size, 0);
+}
+
+int xrverb_set_room(xrverb *e, const char *room, const void *bytes, size_t size) {
+    return room ? load_bank(e, room, bytes, size, 1) : refuse(e, XRVERB_BAD_VALUE, "the name");
 }
 
 int load_default_head(xrverb *e) {

@@ -179,7 +179,7 @@ int xrverb_open(xrverb **engine, int sample_rate, int most_sources, int most_str
 void xrverb_close(xrverb *e) {
     if (!e) return;
     for (int asset = 0; asset < MOST_ASSETS; asset++) release(e->assets[asset].memory);
-    void *owned[] = {e->arena, e->commands, e->reports, e->sources, e->placed, e};
+    void *owned[] = {e->arena, e->commands, e->reports, e->sources, e};
     for (size_t k = 0; k < sizeof owned / sizeof *owned; k++) release(owned[k]);
 }
 

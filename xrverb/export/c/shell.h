@@ -23,6 +23,7 @@ void free(void *memory);
 void *memcpy(void *target, const void *source, size_t size);
 int memcmp(const void *first, const void *second, size_t size);
 int strcmp(const char *first, const char *second);
+size_t strlen(const char *text);
 
 #define ADDRESS(pointer) ((int64_t)(uintptr_t)(pointer))
 #define COMMAND_QUEUE_BYTES (1 << 20)
@@ -50,9 +51,10 @@ struct xrverb {
     queue *commands, *reports;
     int rate, most_sources, most_streams;
     /* The rest is under the lock. */
-    int locked, open_batches, head, sdn_lines, placed_count;
+    int locked, open_batches, head, sdn_lines;
     int64_t count, pending_bytes, sdn_ring_floats;
-    part *placed; /* the rooms and openings, each with the command that last set it */
+    /* By their ids, each with the command that last set it. Room 0 is the one with no name. */
+    part rooms[1 + MOST_ROOMS], openings[1 + MOST_OPENINGS];
     source_slot *sources;
     asset_slot assets[MOST_ASSETS];
     _Alignas(8) char pending[COMMAND_QUEUE_BYTES], taken[REPORT_QUEUE_BYTES];
@@ -85,7 +87,11 @@ int play_channel(xrverb *e, int source, int channel, int flags);
 /* banks.c */
 const part *built_in(int rate, int kind, int index);
 int load_default_head(xrverb *e);
-int load_bank(xrverb *e, const char *name, const void *bytes, size_t size, message *placing);
 
 /* rooms.c */
-void remove_rooms(xrverb *e);
+enum { ROOM_SIZE = 4, PASSED_ENERGY = 7 }; /* values of SET_ROOM */
+enum { OPENING_SIZE = 3, OPEN_SHARE = 5 }; /* of SET_OPENING */
+enum { LEVEL_REMOVALS = 2 * (1 + MOST_ROOMS) + MOST_OPENINGS };
+void remove_level(xrverb *e); /* posts at most LEVEL_REMOVALS commands */
+part *find_room(xrverb *e, const char *name);
+int place_room(xrverb *e, const char *name, const message *baked, void **asset);

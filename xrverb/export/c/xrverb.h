@@ -26,7 +26,7 @@ enum {
     XRVERB_OK = 0,
     XRVERB_BAD_VALUE = -1,   /* a null pointer, or a number that is out of range */
     XRVERB_NOT_FOUND = -2,   /* no such source, clip, setting, room or opening */
-    XRVERB_TOO_MANY = -3,    /* sources, streams or clips */
+    XRVERB_TOO_MANY = -3,    /* sources, streams, clips, rooms or openings */
     XRVERB_QUEUE_FULL = -4,  /* nothing has been rendered for a while; try again later */
     XRVERB_NO_MEMORY = -5,
     XRVERB_BAD_RATE = -6,    /* the engine runs at 44100 or 48000 Hz */
@@ -60,12 +60,21 @@ XRVERB_API int xrverb_render(xrverb *engine, const float *input, int input_chann
 XRVERB_API int xrverb_begin(xrverb *engine);
 XRVERB_API int xrverb_commit(xrverb *engine);
 
-/* ---- Rooms and heads ---- */
+/* ---- Rooms and heads ----
+ *
+ * A room's size, materials and model are designed into filters by `xrverb export`, and so, unlike
+ * over OSC, cannot be given here. To change them in a game, bake a bank for each state, and switch
+ * with xrverb_set_room or xrverb_load. Both cross-fade. A room keeps the absorption of the walls
+ * that it was baked with, so bake it with its wide openings. */
 
 /* Loads the bytes of a .xrbank file from `xrverb export`, and plays through what it holds. A head
  * replaces the head. A room or a scene replaces all rooms and openings, and a scene also sets the
  * air, and the head if it names one. `name` is for xrverb_last_error. It takes milliseconds. */
 XRVERB_API int xrverb_load(xrverb *engine, const char *name, const void *bytes, size_t size);
+
+/* Adds a room to the level, or gives one another design. That is the [[room]] of the same name in
+ * a scene's bank, or else its first. A new room stands where it was baked. At most 256. */
+XRVERB_API int xrverb_set_room(xrverb *engine, const char *room, const void *bytes, size_t size);
 
 /* Back to a free field. */
 XRVERB_API int xrverb_clear_rooms(xrverb *engine);
@@ -75,6 +84,15 @@ XRVERB_API int xrverb_clear_rooms(xrverb *engine);
 XRVERB_API int xrverb_move_room(xrverb *engine, const char *room, const double corner[3],
                                 double yaw_deg);
 
+/* Has a room's walls pass sound that is so many dB down, or none with INFINITY. */
+XRVERB_API int xrverb_set_transmission(xrverb *engine, const char *room, double loss_db);
+
+/* Adds an opening, or changes one. With NULL or "" as `other_room`, it leads outdoors. The rest is
+ * as for the next two calls. At most 512. */
+XRVERB_API int xrverb_set_opening(xrverb *engine, const char *opening, const char *room,
+                                  const char *other_room, const double centre[3], double width,
+                                  double height, double open);
+
 /* Opens a door (1), shuts it (0), or leaves it in between. */
 XRVERB_API int xrverb_set_open(xrverb *engine, const char *opening, double open);
 
@@ -82,7 +100,7 @@ XRVERB_API int xrverb_set_open(xrverb *engine, const char *opening, double open)
 XRVERB_API int xrverb_move_opening(xrverb *engine, const char *opening, const double centre[3],
                                    double width, double height);
 
-/* Each takes one out of the level, until it is next moved. */
+/* Each takes one out of the level. A room takes its openings with it. */
 XRVERB_API int xrverb_remove_room(xrverb *engine, const char *room);
 XRVERB_API int xrverb_remove_opening(xrverb *engine, const char *opening);
 

@@ -53,7 +53,7 @@ static int apply(xrverb *e, const osc_message *m) {
     if (is_under(m, "/xrverb/room/")) return take_room(e, m);
     if (is_under(m, "/xrverb/opening/")) return take_opening(e, m);
     if (is_under(m, "/xrverb/clip")) return take_clip(e, m);
-    if (is_under(m, "/xrverb/bank")) return xrverb_load(e, NULL, m->blob, m->blob_bytes);
+    if (is_under(m, "/xrverb/bank")) return take_bank(e, m);
     return refuse(e, XRVERB_NOT_FOUND, "the address");
 }
 
@@ -67,7 +67,7 @@ void xrverb_game_send(const char *packet, int size) {
     if (!engine || !packet || size < 0) return;
     xrverb_begin(engine);
     read_packet(packet, size, take);
-    if (load_variants(engine)) warn("/xrverb/room");
+    if (load_best_variants(engine)) warn("/xrverb/room");
     resume_inputs(engine);
     xrverb_commit(engine);
 }

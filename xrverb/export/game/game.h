@@ -28,8 +28,6 @@ XRVERB_API void xrverb_game_feed(int input, const float *samples, int frames, in
 /* Writes the ears to the first two channels, and zeros to the rest. */
 XRVERB_API void xrverb_game_render(float *samples, int frames, int channels);
 
-size_t strlen(const char *text);
-
 enum { GAME_SOURCES = 256, NAME_BYTES = 256, MOST_NUMBERS = 16 };
 
 /* A message's arguments, sorted by type. `name` is the NAME of its address, or empty. */
@@ -61,9 +59,10 @@ void stop_audio(void);
 int take_source(xrverb *e, const osc_message *m);
 int take_clip(xrverb *e, const osc_message *m);
 int take_listener(xrverb *e, const osc_message *m);
+int take_bank(xrverb *e, const osc_message *m);
 int take_room(xrverb *e, const osc_message *m);
 int take_opening(xrverb *e, const osc_message *m);
-int load_variants(xrverb *e);
+int load_best_variants(xrverb *e);
 void resume_inputs(xrverb *e);
 void forget_sources(void);
 void forget_level(void);

@@ -57,6 +57,11 @@ export class XrverbNode extends AudioWorkletNode {
     return this.#call("load", String(url), bytes, bytes.length);
   }
 
+  async setRoom(name, url) {
+    const bytes = await bytesAt(url);
+    return this.#call("set_room", name, bytes, bytes.length);
+  }
+
   addClip(buffer) {
     const { length, numberOfChannels: channels } = buffer;
     const samples = new Float32Array(length * channels);
@@ -69,6 +74,10 @@ export class XrverbNode extends AudioWorkletNode {
   clearRooms() { return this.#call("clear_rooms"); }
   moveRoom(name, corner, yawDeg = 0) { return this.#call("move_room", name, [...corner], yawDeg); }
   removeRoom(name) { return this.#call("remove_room", name); }
+  setTransmission(name, lossDb) { return this.#call("set_transmission", name, lossDb); }
+  setOpening(name, [room, other = ""], centre, width, height, open = 1) {
+    return this.#call("set_opening", name, room, other, [...centre], width, height, open);
+  }
   setOpen(name, open) { return this.#call("set_open", name, open); }
   moveOpening(name, centre, width, height) { return this.#call("move_opening", name, [...centre], width, height); }
   removeOpening(name) { return this.#call("remove_opening", name); }
