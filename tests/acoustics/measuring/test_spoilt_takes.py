@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from known_responses import diffuse_room
-from scipy.signal import resample_poly
+from scipy.signal import lfilter, resample_poly
 from takes import (
     distorted,
     error_db,
@@ -65,6 +65,19 @@ def test_clipping_is_named(cli, tmp_path, limit, subtype):
     said = measured(cli, tmp_path, take, ONE, RATE, subtype=subtype)
     assert "is clipped" in said.err and said.err.count("\n") == 1
     assert said.out.splitlines()[-1].startswith("Quieter")
+
+
+@pytest.mark.parametrize("bend", [np.tanh, lambda x: x.clip(-1, 1), lambda x: x.clip(None, 1)])
+def test_a_preamplifier_that_saturates_before_a_dc_filter_is_named(cli, tmp_path, bend):
+    take = 0.2 * lfilter([1, -1], [1, -0.995], bend(take_of(THREE, peak=2.5)), axis=0)
+    said = measured(cli, tmp_path, take, THREE, RATE)
+    assert "is clipped" in said.err and said.err.count("\n") == 1
+
+
+def test_a_take_whose_noise_is_in_its_last_bit_needs_only_to_be_louder(cli, tmp_path):
+    take = take_of(ONE, peak=5e-4, noise_db=-134)
+    said = measured(cli, tmp_path, take, ONE, RATE, subtype="PCM_16")
+    assert said.out.splitlines()[-1].startswith("Louder") and not said.err
 
 
 def with_dropout(samples, kind):

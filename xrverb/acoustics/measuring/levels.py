@@ -2,17 +2,21 @@
 
 import numpy as np
 from scipy.signal import spectrogram
+from scipy.signal.windows import tukey
 
 from xrverb.acoustics.measures.bands import band_pass, octave_centres_hz, split_bands
 from xrverb.acoustics.measures.decay import decibels
 from xrverb.acoustics.measures.onset import onset_frame
 from xrverb.acoustics.measuring.deconvolution import Deconvolver
 from xrverb.acoustics.measuring.played import Played
+from xrverb.acoustics.measuring.take import excerpt
 from xrverb.dsp.units import Array
 
 LOWER_THE_GAIN = "Lower the recorder's gain or the loudspeaker's volume."
 
 _FAINTEST_CLIPPED = 0.01  # below this, the steps of a 16-bit file look like clipping
+_SATURATION_S, _SATURATED_PARTS = 0.04, 3
+_LEAST_SATURATION, _IN_STEP = 0.01, 0.8  # a harmonic's share, and its correlation
 _NOISE_S = 0.25  # over which the noise is averaged
 _NOISE_BEFORE_S = 3.0
 _LEAST_NOISE_DIP_DB, _LEAST_NOISE_RETURN_DB = 4.0, 2.0
@@ -34,6 +38,33 @@ def clipped_samples(channel: Array) -> int:
     return clipped
 
 
+def saturates(channel: Array, rate: int, arrival: float, played: Played) -> bool:
+    """Whether the recorder has bent the loudest parts of a rising sweep, with or without flat tops.
+
+    Its harmonics are in step with a power of what it heard. Those of a loudspeaker have passed
+    through the room, which scatters their phase.
+    """
+    frames = round(_SATURATION_S * rate)
+    first_s, last_s = played.time_s(np.array([200.0, rate / 8]))
+    starts_s = np.arange(first_s, last_s, _SATURATION_S / 2)
+    if not (played.rises and len(starts_s)):
+        return False
+    parts = np.array([excerpt(channel, round(arrival + x * rate), frames) for x in starts_s])
+    loudest = np.argsort(np.ptp(parts * tukey(frames), axis=1))[-_SATURATED_PARTS:]
+    spectra = np.fft.rfft(parts[loudest] * tukey(frames))
+    sweep_hz = np.array([played.frequency_hz(x + _SATURATION_S / 2) for x in starts_s[loudest]])
+    harmonic = np.round(np.fft.rfftfreq(frames, 1 / rate) / sweep_hz[:, None])
+    linear = spectra * (harmonic <= 1)
+    for power in (2, 3):
+        found = spectra * (harmonic == power)
+        bent = np.fft.rfft(np.fft.irfft(linear, frames) ** power) * (harmonic == power)
+        sizes = [np.linalg.norm(each, axis=1) + 1e-30 for each in (found, bent, linear)]
+        in_step = np.sum(found * bent.conj(), axis=1).real / (sizes[0] * sizes[1])
+        if abs(np.median(in_step * (sizes[0] > _LEAST_SATURATION * sizes[2]))) > _IN_STEP:
+            return True
+    return False
+
+
 def noise_dip_db(channel: Array, rate: int, arrivals: Array, played: Played) -> float:
     """How far the background noise sinks while the sweeps play, or 0 if it holds.
 
@@ -41,6 +72,9 @@ def noise_dip_db(channel: Array, rate: int, arrivals: Array, played: Played) -> 
     back afterwards, the recorder has turned its gain down.
     """
     first = max(round(arrivals[0] - _NOISE_BEFORE_S * rate), 0)
+    # Noise that only flips the last bit changes with any sound.
+    if 0 < len(np.unique(channel[first : max((first + round(arrivals[0])) // 2, 0)])) <= 3:
+        return 0.0
     end = round(arrivals[-1] + (played.seconds + 2 * _NOISE_BEFORE_S) * rate)
     times_s, levels_db = _band_levels_db(channel[first:end], rate)
     since_s = times_s[:, None] - (arrivals - first) / rate

@@ -26,13 +26,15 @@ def usable_sweeps(
     rate, arrivals = take.rate, find_sweeps(take, channel, played)
     early = early_responses(channel, rate, arrivals, played)
     clicks = [clicks_in(channel, arrival, rate, played) for arrival in arrivals]
+    breaks = min(sum(not click.answered for click in each) for each in clicks)
     # Dropouts are rare and come at any time. Many breaks in every sweep have another cause.
-    if min(sum(not click.answered for click in each) for each in clicks) >= _MANY_CLICKS:
-        if all(click.at_peak for each in clicks for click in each):
-            warn_of(take.path, f"is clipped, or limited at its peaks. {levels.LOWER_THE_GAIN}")
-            return arrivals, "clipping"
-        if _gain_moves(take, channel, arrivals, early, played):
-            return arrivals, "automatic gain"
+    at_peaks = breaks >= _MANY_CLICKS and all(click.at_peak for each in clicks for click in each)
+    gain_sign = _sign_of_automatic_gain(take, channel, arrivals, early, played)
+    if at_peaks or ((breaks or gain_sign) and levels.saturates(channel, rate, arrivals[0], played)):
+        warn_of(take.path, f"is clipped, or limited at its peaks. {levels.LOWER_THE_GAIN}")
+        return arrivals, "clipping"
+    if breaks >= _MANY_CLICKS and gain_sign:
+        return arrivals, _warn_of_automatic_gain(take, gain_sign)
     if cable is not None:  # no room answers there, so it also shows the player's dropouts
         for heard, arrival in zip(clicks, arrivals, strict=True):
             heard += clicks_in(cable, arrival, rate, played)
@@ -46,10 +48,13 @@ def usable_sweeps(
             f"has a dropout at {times}: samples were lost or silenced. {outcome}. Close other "
             "programs, and avoid wireless links.",
         )
+    if whole.any() and not whole.all():
+        kept = [early[x] for x in np.flatnonzero(whole)]
+        gain_sign = _sign_of_automatic_gain(take, channel, arrivals, kept, played)
     if not whole.any():
         whole[:], spoilt_by = True, "a dropout"
-    elif _gain_moves(take, channel, arrivals, [early[x] for x in np.flatnonzero(whole)], played):
-        spoilt_by = "automatic gain"
+    elif gain_sign:
+        spoilt_by = _warn_of_automatic_gain(take, gain_sign)
     elif len(arrivals) == 1 and clicks[0] and _swells(channel, arrivals[0], rate, played):
         spoilt_by = "a bang"
         warn_of(
@@ -60,26 +65,27 @@ def usable_sweeps(
     return arrivals[whole], spoilt_by
 
 
-def _gain_moves(
+def _sign_of_automatic_gain(
     take: Take, channel: Array, arrivals: Array, early: list[Array], played: Played
-) -> bool:
-    dip_db = levels.noise_dip_db(channel, take.rate, arrivals, played)
+) -> str | None:
+    if dip_db := levels.noise_dip_db(channel, take.rate, arrivals, played):
+        return f"its background noise sinks during the sweep by {dip_db:.0f} dB"
     aligned = [np.roll(x, -round(lag_between(x, early[0], take.rate).frames)) for x in early]
+    if change_db := levels.gain_change_db(aligned, take.rate):
+        return f"its sweeps differ by {change_db:.0f} dB"
     clipped = levels.clipped_samples(channel)  # which also holds the level down
-    if dip_db:
-        sign = f"its background noise sinks during the sweep by {dip_db:.0f} dB"
-    elif change_db := levels.gain_change_db(aligned, take.rate):
-        sign = f"its sweeps differ by {change_db:.0f} dB"
-    elif not clipped and all(levels.has_precursor(response, take.rate) for response in early):
-        sign = "its level moves during the sweep"
-    else:
-        return False
+    if not clipped and all(levels.has_precursor(response, take.rate) for response in early):
+        return "its level moves during the sweep"
+    return None
+
+
+def _warn_of_automatic_gain(take: Take, sign: str) -> str:
     warn_of(
         take.path,
         f"seems to have automatic gain: {sign}. Decay times will be wrong. Turn off automatic "
         "gain, limiters and noise suppression.",
     )
-    return True
+    return "automatic gain"
 
 
 def _swells(channel: Array, arrival: float, rate: int, played: Played) -> bool:
