@@ -13,7 +13,7 @@ from serving import bundle, message
 
 from xrverb.engine.limiter import CEILING
 from xrverb.errors import InputError
-from xrverb.live.osc import addresses, codec, dialects, level_addresses, patterns
+from xrverb.live.osc import addresses, codec, dialects, patterns
 
 seeded = settings(
     derandomize=True,
@@ -23,10 +23,12 @@ seeded = settings(
 )
 ADDRESSES = [
     *addresses._ADDRESSES,
-    *addresses._EDITS,
-    *(f"/xrverb/source/{name}/{verb}" for name in ("a", "*") for verb in addresses._VERBS),
-    *(f"/xrverb/room/a/{verb}" for verb in level_addresses.ROOM_VERBS),
-    *(f"/xrverb/opening/a/{verb}" for verb in level_addresses.OPENING_VERBS),
+    *(
+        f"/xrverb/{kind}/{name}/{verb}"
+        for kind, verbs in addresses._VERBS.items()
+        for name in ("a", "*")
+        for verb in verbs
+    ),
     *dialects._LISTENER,
     *dialects._SDN_SOURCE,
     *(f"/adm/obj/1/{verb}" for verb in (*dialects._ADM_PLACE, "gain", "mute")),

@@ -84,6 +84,16 @@ def test_what_does_not_fit_is_named_once_and_acts_when_it_does(sounds):
     assert "from any wall" in rig.ask("/xrverb/opening/door/pose", 3, 3, 1)[0][2]
 
 
+def test_a_pattern_reaches_the_rooms_and_openings_that_exist(sounds):
+    furnish(rig := Rig(sounds))
+    rig.send_bundle(("/xrverb/opening/*/open", 0), ("/xrverb/room/{hall,attic}/walls", "carpet"))
+    scene = rig.control.scene()
+    assert [each.open for each in scene.openings] == [0]
+    assert [each.room.walls for each in scene.rooms] == ["carpet", pytest.approx(0.3)]
+    rig.send("/xrverb/room/*/remove")
+    assert not rig.control.scene().rooms
+
+
 def test_music_and_beds_keep_their_channels(sounds):
     wide = 0.05 * np.random.default_rng(0).standard_normal((9600, 4)).astype("f4")
     soundfile.write(sounds / "music.wav", wide[:, :2], 48000, "FLOAT")

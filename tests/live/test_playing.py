@@ -18,7 +18,7 @@ from streaming import chord, click_db
 from waiting import wait_until
 
 from xrverb.engine import limiter
-from xrverb.live.control import control, scene_state
+from xrverb.live.control import engine_link, scene_state
 from xrverb.render.offline import render
 from xrverb.render.renderer import Renderer
 from xrverb.rooms.design import design_room
@@ -228,7 +228,7 @@ def test_of_many_waiting_edits_only_the_outcome_is_designed(sounds, monkeypatch)
         go.wait()
         return design_room(room, *rest)
 
-    monkeypatch.setattr(control, "design_room", design)
+    monkeypatch.setattr(engine_link, "design_room", design)
     for length in range(3, 33):
         rig.control.receive(message("/xrverb/room/size", length, 5, 3), "test", pytest.fail)
         wait_until(lambda: designed)

@@ -29,7 +29,7 @@ class Clips:
     """Call `load` from one thread, and the rest under the server's lock."""
 
     def __init__(self, uploads: Uploads, rate: int) -> None:
-        self.uploads, self._rate = uploads, rate
+        self._uploads, self._rate = uploads, rate
         self._held: dict[object, _Held] = {}
         """The longest unused is first."""
 
@@ -51,7 +51,7 @@ class Clips:
         for count, key in enumerate(idle):
             if samples > _KEPT_SAMPLES or len(idle) - count > _KEPT_CLIPS:
                 samples -= self._held[key].samples
-                self.uploads.unwanted.append(self._held.pop(key).asset)
+                self._uploads.unwanted.append(self._held.pop(key).asset)
         return MOST_CLIP_SAMPLES - sum(held.samples for held in self._held.values())
 
     def load(self, clip: ClipSound, most_samples: int) -> _Held:
@@ -74,4 +74,4 @@ class Clips:
                 matrix = bed_matrix(clip.audio, channels, clip.use == "head_locked")
             read, channels = lambda count: stream.read(count) @ matrix, matrix.shape[1]
         with closing(stream):
-            return _Held(self.uploads.clip(frames, channels, read, seam_frames), frames * channels)
+            return _Held(self._uploads.clip(frames, channels, read, seam_frames), frames * channels)

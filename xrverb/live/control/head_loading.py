@@ -9,6 +9,7 @@ import os
 import signal
 import warnings
 from contextlib import suppress
+from functools import lru_cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -20,7 +21,10 @@ from xrverb.live.children import start_ignoring_ctrl_c
 _NICENESS = 10
 
 
-def load_head_aside(path: Path) -> Head:
+@lru_cache(maxsize=4)
+def load_head_aside(version: tuple[str, int, int]) -> Head:
+    """Of a file, as `sounds.version` gives it."""
+    path = Path(version[0])
     if path.suffix.lower() == SUFFIX:
         return load_head(path)
     context = multiprocessing.get_context("spawn")

@@ -62,7 +62,7 @@ class Body:
         self.path = path
         """The keyframes that it follows, until it is moved."""
         self.sent: dict[int, tuple[Pose, Pose]] = {}
-        """For each of the other programs' views, the numbers last sent and what they came to."""
+        """For each dialect's coordinates, the numbers last sent and what they came to."""
 
     @staticmethod
     def following(keyframes: Array) -> "Body":

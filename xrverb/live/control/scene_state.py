@@ -1,4 +1,4 @@
-"""The truth about the listener and the sources. Each change leaves commands for the engine.
+"""The listener and the sources. Each change leaves commands for the engine.
 
 The server's lock guards all of it.
 """
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from xrverb.dsp.units import Array
 from xrverb.engine.controller import Controller
 from xrverb.engine.level.controller import LevelController
 from xrverb.engine.messages import LISTENER
@@ -23,6 +24,7 @@ from xrverb.live.control.records import (
     Sound,
     StreamSound,
 )
+from xrverb.live.control.setting import too_many
 from xrverb.live.osc import pose_packets
 from xrverb.rooms.plan import MOST_OPENINGS
 from xrverb.scene.model import Scene
@@ -50,6 +52,7 @@ class SceneState:
         self._commands = np.zeros(2**18, np.uint8)
         self._rows = np.zeros(_MOST_COMPILED_MESSAGES, np.int64)
         self._resting: dict[str, LiveSource] = {}
+        """Sources that have been freed, as they last stood."""
         self._numbers = itertools.count(1)
         self.listener = Body.following(scene.listener_keyframes)
         self.listener.move_into(self._entries[0])
@@ -75,6 +78,12 @@ class SceneState:
             self.engine.pending += self._commands.data[:size]
         return count > 0
 
+    def paths_from_now(self) -> dict[Body, Array]:
+        """The keyframes of each body that has some, for an engine whose clock starts now."""
+        bodies = [self.listener, *(source.body for source in self.sources.values())]
+        shift = np.pad([self.time_s], (0, 7))
+        return {body: body.path - shift for body in bodies if body.path is not None}
+
     def attach(
         self, engine: Controller, level: LevelController, trajectories: dict[Body, int]
     ) -> None:
@@ -93,17 +102,19 @@ class SceneState:
         """The source of that name, which is made if there is none."""
         if (source := self.sources.get(name)) is None:
             if len(self.sources) >= self._most_sources:
-                self._make_room()
+                self._free_a_source()
             source = self._resting.pop(name, None) or LiveSource(name, Body(self._in_front()))
             self._add(source)
         source.active_s = time.monotonic()
         return source
 
-    def move_listener(self, position: Pose | None, turn: Pose | None) -> None:
-        self._move(self.listener, position, turn)
+    def move(self, body: Body, position: Pose | None, turn: Pose | None) -> None:
+        now = body.pose_at(self.time_s)
+        body.stand_at(pose := (position or now[:3]) + (turn or now[3:]))
+        self.engine.move(int(body.entry["source_id"]), pose[:3], pose[3:], self.time_tag_s)
 
     def recenter(self) -> None:
-        self.move_listener(None, None)
+        self.move(self.listener, None, None)
         self._heading_deg = yaw_deg(self.listener.pose[3:])
         self.engine.recenter()
 
@@ -115,12 +126,9 @@ class SceneState:
 
     def set_open(self, name: str, share: float) -> None:
         if name not in self.opens and len(self.opens) >= 2 * MOST_OPENINGS:
-            raise InputError(f"there are too many openings; the limit is {MOST_OPENINGS}.")
+            raise too_many("opening", MOST_OPENINGS)
         self.opens[name] = share
         self.level.set_open(name, share)
-
-    def move(self, source: LiveSource, position: Pose | None, turn: Pose | None) -> None:
-        self._move(source.body, position, turn)
 
     def change(self, source: LiveSource, **settings: Any) -> None:
         before = source.settings
@@ -200,11 +208,6 @@ class SceneState:
         source.body.entry["source_id"] = source.id
         self.engine.set_source(source.id, **source.settings)
 
-    def _move(self, body: Body, position: Pose | None, turn: Pose | None) -> None:
-        now = body.pose_at(self.time_s)
-        body.stand_at(pose := (position or now[:3]) + (turn or now[3:]))
-        self.engine.move(int(body.entry["source_id"]), pose[:3], pose[3:], self.time_tag_s)
-
     def _silent(self) -> list[LiveSource]:
         silent = [s for s in self.sources.values() if s.sound is None and s.original is None]
         for source in silent:
@@ -219,11 +222,9 @@ class SceneState:
         if len(self._resting) > _MOST_RESTING:
             del self._resting[next(iter(self._resting))]
 
-    def _make_room(self) -> None:
+    def _free_a_source(self) -> None:
         if not (silent := self._silent()):
-            raise InputError(
-                f"there are too many sources; the limit is {self._most_sources}. Remove some."
-            )
+            raise too_many("source", self._most_sources)
         self._rest(min(silent, key=lambda source: source.active_s))
 
     def _in_front(self) -> Pose:

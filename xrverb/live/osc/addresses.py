@@ -1,175 +1,66 @@
-"""What each address under /xrverb does. docs/osc.md describes them."""
+"""Finding the function for an address under /xrverb. docs/osc.md describes them."""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
 
-import numpy as np
-
-from xrverb.dsp.units import HIGHEST_RATE_HZ
-from xrverb.engine.streams.pool import LOWEST_STREAM_RATE_HZ
 from xrverb.errors import InputError
 from xrverb.files.suggest import did_you_mean, unknown
-from xrverb.live.control import setting, sounds
-from xrverb.live.control.records import ClipSound, InputSound, LiveSource
+from xrverb.live.control import sounds
+from xrverb.live.control.head_loading import load_head_aside
+from xrverb.live.control.setting import UNNAMED
 from xrverb.live.osc import arguments as take
-from xrverb.live.osc import codec, level_addresses, patterns
+from xrverb.live.osc import codec, patterns
 from xrverb.live.osc.arguments import Arguments
-from xrverb.live.osc.pose_packets import LONGEST_PACKET_FRAMES, LOUDEST
-from xrverb.live.osc.request import Request, World
-from xrverb.rooms.directivity import directivity_db
-from xrverb.scene.model import MOST_REVERB, STEEPEST_ROLLOFF, checked_range
+from xrverb.live.osc.request import Request
+from xrverb.live.osc.room_addresses import OPENING_VERBS, ROOM_VERBS, UNNAMED_ROOM_VERBS
+from xrverb.live.osc.source_addresses import BED_VERBS, SOURCE_VERBS
 
 LONGEST_NAME = 200
-STREAM_RATES_HZ = range(LOWEST_STREAM_RATE_HZ, HIGHEST_RATE_HZ + 1)
 PATIENCE_RANGE_S = (0, 3600)
-_LARGEST_RADIUS_M = 1e6
 
 Handler = Callable[[Request, Arguments], None]
 
-_SOURCE = "/xrverb/source/"
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_NAMED = {
-    "room": (level_addresses.ROOM_VERBS, level_addresses.named_room),
-    "opening": (level_addresses.OPENING_VERBS, level_addresses.opening),
-}
-
-
-def _range(given: Arguments) -> tuple[float, float] | None:
-    return checked_range(take.numbers(given, "near and far, in metres", 2)) if given else None
-
-
-def _directivity(given: Arguments) -> Any:
-    if not (len(given) == 1 and isinstance(given[0], str)):
-        take.numbers(given, "a name, one number, or one for each octave", *range(1, 9))
-    directivity_db(spec := given[0] if len(given) == 1 else tuple(given))
-    return spec
-
-
-_SETTINGS: dict[str, Callable[[Arguments], Any]] = {
-    "gain": partial(take.number, least=0, most=LOUDEST),
-    "occlusion": partial(take.number, least=0, most=1),
-    "mute": take.switch,
-    "direct": take.switch,
-    "directivity": _directivity,
-    "doppler": take.share,
-    "range": _range,
-    "rolloff": partial(take.number, least=0, most=STEEPEST_ROLLOFF),
-    "radius": partial(take.number, least=0, most=_LARGEST_RADIUS_M),
-    "reverb": partial(take.number, least=0, most=MOST_REVERB),
-    "head_locked": take.switch,
-    "ambisonic": take.switch,
-}
+_VERBS = {"source": SOURCE_VERBS, "room": ROOM_VERBS, "opening": OPENING_VERBS}
 
 
 @lru_cache(maxsize=8192)
 def handler(address: str) -> Handler:
-    """The function for an address. It checks its arguments before it changes anything."""
     if address in _ADDRESSES:
         return _ADDRESSES[address]
-    if address in _EDITS:
-        return lambda request, given: request.edits.append(
-            (address, _EDITS[address](request.world, given))
-        )
     kind, _, rest = address.removeprefix("/xrverb/").partition("/")
     name, _, verb = rest.rpartition("/")
-    is_named = kind == "source" or (kind in _NAMED and (name or kind == "opening"))
+    is_named = kind in _VERBS and (kind, name) != ("room", UNNAMED)
     if not (is_named and address.startswith(f"/xrverb/{kind}/")):
-        hint = did_you_mean(address, [*_ADDRESSES, *_EDITS]) or "See docs/osc.md."
+        hint = did_you_mean(address, _ADDRESSES) or "See docs/osc.md."
         raise InputError(f"unknown address. {hint}")
     if not 0 < len(name) <= LONGEST_NAME or "/" in name or _CONTROL_CHARACTER.search(name):
         raise InputError(
             f"give /xrverb/{kind}/NAME/ and a verb. NAME has 1 to {LONGEST_NAME} characters, "
             "with no / and no control characters."
         )
-    if verb not in (verbs := _NAMED[kind][0] if kind in _NAMED else _VERBS):
-        raise InputError(unknown("verb", verb, verbs))
-    if kind in _NAMED:
-        return partial(_NAMED[kind][1], name, verb)
+    if verb not in _VERBS[kind]:
+        raise InputError(unknown("verb", verb, _VERBS[kind]))
     if patterns.is_pattern(name):
-        return partial(_for_each, name, verb)
-    return partial(_VERBS[verb], name)
+        return partial(_for_each, kind, name, verb)
+    return partial(_VERBS[kind][verb], name)
 
 
-def _for_each(pattern: str, verb: str, request: Request, given: Arguments) -> None:
-    sources = request.world.state.sources
-    request.charge(len(sources))
-    for name in [pattern] if pattern in sources else patterns.matching(pattern, list(sources)):
-        if not sources[name].is_scene_bed or verb in ("gain", "mute", "stop", "remove"):
-            _VERBS[verb](name, request, given)
+def _for_each(kind: str, pattern: str, verb: str, request: Request, given: Arguments) -> None:
+    setting, sources = request.world.setting, request.world.state.sources
+    if kind == "source":
+        names = [name for name in sources if verb in BED_VERBS or not sources[name].is_scene_bed]
+    else:
+        names = [name for name in (setting.rooms if kind == "room" else setting.openings) if name]
+    request.charge(len(names))
+    for name in [pattern] if pattern in names else patterns.matching(pattern, names):
+        _VERBS[kind][verb](name, request, given)
 
 
-def point_source(request: Request, name: str) -> LiveSource:
-    source = request.world.state.source(name)
-    if source.is_scene_bed:
-        raise InputError("it is an Ambisonic bed, which takes only gain, mute, stop and remove.")
-    return source
-
-
-def _pose(name: str, request: Request, given: Arguments) -> None:
-    position, turn = take.pose(given)
-    request.world.state.move(point_source(request, name), position, turn)
-
-
-def _play(name: str, request: Request, given: Arguments) -> None:
-    world, label = request.world, take.text(given[:1], "a file's name, then optionally 1 to loop")
-    loop = take.switch(given[1:]) if given[1:] else False
-    try:
-        path = sounds.find(world.sounds, label, sounds.AUDIO_SUFFIXES)
-        clip = ClipSound(label, path, sounds.version(path), loop, request.sender)
-    except InputError:
-        if label not in world.scene_clips:
-            raise
-        clip = replace(world.scene_clips[label], loop=loop, sender=request.sender, start_frame=None)
-    _start(point_source(request, name), clip, request)
-
-
-def _start(source: LiveSource, clip: ClipSound, request: Request) -> None:
-    clip.use = source.use
-    request.world.state.assign(source, clip)
-    request.clips.append((f"{_SOURCE}{source.name}/play", source, clip))
-
-
-def _audio(name: str, request: Request, given: Arguments) -> None:
-    if len(given) != 3 or not isinstance(blob := given[2], bytes):
-        raise take.expected("a sequence number, the sample rate and a blob", given)
-    sequence, rate, _ = given
-    if not type(sequence) is type(rate) is int:
-        if not all(type(n) is int or (type(n) is float and n.is_integer()) for n in given[:2]):
-            raise take.expected("whole numbers before the blob", given[:2])
-        sequence, rate = int(sequence), int(rate)
-    if rate not in STREAM_RATES_HZ:
-        raise take.expected(f"a rate of {STREAM_RATES_HZ[0]} to {STREAM_RATES_HZ[-1]} Hz", [rate])
-    if len(blob) % 4 or not 0 < len(blob) <= 4 * LONGEST_PACKET_FRAMES:
-        raise InputError(
-            f"the blob has {len(blob)} bytes. Send 1 to {LONGEST_PACKET_FRAMES} 32-bit floats."
-        )
-    if not np.abs(np.frombuffer(blob, "<f4")).max() <= LOUDEST:
-        raise InputError(f"a sample is NaN or beyond {LOUDEST:g}. Send little-endian floats.")
-    request.world.state.feed(point_source(request, name), sequence, rate, blob)
-
-
-def _input(name: str, request: Request, given: Arguments) -> None:
-    state, inputs = request.world.state, request.world.inputs
-    if not inputs:
-        raise InputError("no input is open. Start the server with --inputs.")
-    sound = InputSound(round(take.number(given, 1, inputs)))
-    if (source := point_source(request, name)).sound != sound:
-        state.assign(source, sound)
-
-
-def _set(verb: str, name: str, request: Request, given: Arguments) -> None:
-    value, state = _SETTINGS[verb](given), request.world.state
-    is_use = verb in ("head_locked", "ambisonic")
-    source = point_source(request, name) if is_use else state.source(name)
-    use, sound = source.use, source.sound
-    state.change(source, **{"muted" if verb == "mute" else verb: value})
-    if source.use != use and isinstance(sound, ClipSound):
-        _start(source, replace(sound, start_frame=None), request)
-    elif source.use != use:
-        state.assign(source, sound)
+def _move_listener(request: Request, given: Arguments) -> None:
+    request.world.state.move(request.world.state.listener, *take.pose(given))
 
 
 def _recenter(request: Request, given: Arguments) -> None:
@@ -177,45 +68,22 @@ def _recenter(request: Request, given: Arguments) -> None:
     request.world.state.recenter()
 
 
-def _stop(name: str, request: Request, given: Arguments) -> None:
-    take.nothing(given)
-    if source := request.world.state.sources.get(name):
-        request.world.state.assign(source, None)
-
-
-def _remove(name: str, request: Request, given: Arguments) -> None:
-    take.nothing(given)
-    request.world.state.remove(name)
-
-
 def _ping(request: Request, given: Arguments) -> None:
     if given:
-        request.patience_s = take.number(given, *PATIENCE_RANGE_S)
+        request.world.senders.expect(request.sender, take.number(given, *PATIENCE_RANGE_S))
     request.reply(codec.packet("/xrverb/pong", float(request.world.load)))
 
 
-def _load_head(world: World, given: Arguments) -> setting.Edit:
-    path = sounds.find(world.sounds, take.text(given, "a file's name"), sounds.HEAD_SUFFIXES)
-    return partial(setting.with_head_file, path)
+def _load_head(request: Request, given: Arguments) -> None:
+    file = take.text(given, "a file's name")
+    path = sounds.find(request.world.sounds, file, sounds.HEAD_SUFFIXES)
+    request.edit(lambda setting: replace(setting, head=load_head_aside(sounds.version(path))))
 
 
-_VERBS: dict[str, Callable[[str, Request, Arguments], None]] = {
-    "pose": _pose,
-    "play": _play,
-    "audio": _audio,
-    "input": _input,
-    **{verb: partial(_set, verb) for verb in _SETTINGS},
-    "stop": _stop,
-    "remove": _remove,
-}
 _ADDRESSES: dict[str, Handler] = {
-    "/xrverb/listener/pose": lambda request, given: request.world.state.move_listener(
-        *take.pose(given)
-    ),
+    "/xrverb/listener/pose": _move_listener,
     "/xrverb/listener/recenter": _recenter,
     "/xrverb/ping": _ping,
-}
-_EDITS: dict[str, Callable[[World, Arguments], setting.Edit]] = {
-    **{f"/xrverb/room/{verb}": edit for verb, edit in level_addresses.ROOM_EDITS.items()},
+    **{f"/xrverb/room/{verb}": partial(run, UNNAMED) for verb, run in UNNAMED_ROOM_VERBS.items()},
     "/xrverb/head/load": _load_head,
 }

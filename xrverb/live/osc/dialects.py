@@ -4,18 +4,19 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from xrverb.files.coordinates import angles_deg, unit_vectors
-from xrverb.live.control.records import Body, LiveSource, Pose
+from xrverb.live.control.records import Body, LiveSource
+from xrverb.live.control.world import World
 from xrverb.live.osc import arguments as take
 from xrverb.live.osc import codec
-from xrverb.live.osc.addresses import LOUDEST, point_source
 from xrverb.live.osc.arguments import Arguments
-from xrverb.live.osc.request import Request, World
+from xrverb.live.osc.pose_packets import LOUDEST
+from xrverb.live.osc.request import Request
+from xrverb.live.osc.source_addresses import point_source
 from xrverb.scene.pose import from_angles, yaw_deg
 
 _FREE_FIELD_M = 10.0
@@ -26,7 +27,7 @@ Values = Sequence[float]
 
 
 @dataclass(frozen=True)
-class _View:
+class _Coordinates:
     """A position or a turn as another program's numbers, which may be sent one at a time."""
 
     what: str
@@ -44,7 +45,7 @@ def _box(world: World) -> tuple[Any, Any]:
     return np.divide(room.size, 2), np.divide(room.size, 2)
 
 
-def _cartesian(axes: list[list[int]], least: float) -> _View:
+def _cartesian(axes: list[list[int]], least: float) -> _Coordinates:
     """Row k of `axes` is their axis k in our frame. The room spans `least` to 1."""
     matrix, middle, reach = np.array(axes), (1 + least) / 2, (1 - least) / 2
 
@@ -56,7 +57,7 @@ def _cartesian(axes: list[list[int]], least: float) -> _View:
         centre, half = _box(world)
         return middle + reach * (matrix @ ((position - centre) / half))
 
-    return _View(f"{least:g} to 1", False, to_ours, to_theirs, ((least, 1),) * 3)
+    return _Coordinates(f"{least:g} to 1", False, to_ours, to_theirs, ((least, 1),) * 3)
 
 
 def _from_polar(values: Values, world: World) -> Any:
@@ -81,8 +82,8 @@ def _yaw_pitch_roll(turn: Values) -> Any:
 _SAME, _INVERSE = np.array([1, 1, 1, 1]), np.array([1, -1, -1, -1])
 
 
-def _angles(signs: Values, conjugate: Any = _SAME) -> _View:
-    return _View(
+def _angles(signs: Values, conjugate: Any = _SAME) -> _Coordinates:
+    return _Coordinates(
         "degrees",
         True,
         lambda values, _: conjugate * from_angles(np.multiply(values, signs)),
@@ -91,7 +92,7 @@ def _angles(signs: Values, conjugate: Any = _SAME) -> _View:
 
 
 _ADM_XYZ = _cartesian([[0, -1, 0], [1, 0, 0], [0, 0, 1]], least=-1)
-_ADM_POLAR = _View(
+_ADM_POLAR = _Coordinates(
     "degrees, and a distance from 0 to 1",
     False,
     _from_polar,
@@ -99,19 +100,21 @@ _ADM_POLAR = _View(
     ((-math.inf, math.inf), (-90, 90), (0, 1)),
 )
 _SDN_XYZ = _cartesian([[0, -1, 0], [0, 0, 1], [1, 0, 0]], least=0)
-_IEM_QUATERNION = _View(
+_IEM_QUATERNION = _Coordinates(
     "w x y z",
     True,
     lambda values, _: _INVERSE * take.unit_quaternion(values),
     lambda turn, _: _INVERSE * turn,
 )
 
-_Part = tuple[_View, Sequence[int]]
+_Part = tuple[_Coordinates, Sequence[int]]
 
 
-def _parts(view: _View, whole: str | None, prefix: str, names: Sequence[str]) -> dict[str, _Part]:
-    parts: dict[str, _Part] = {prefix + name: (view, [k]) for k, name in enumerate(names)}
-    return parts if whole is None else parts | {prefix + whole: (view, range(3))}
+def _parts(
+    system: _Coordinates, whole: str | None, prefix: str, names: Sequence[str]
+) -> dict[str, _Part]:
+    parts: dict[str, _Part] = {prefix + name: (system, [k]) for k, name in enumerate(names)}
+    return parts if whole is None else parts | {prefix + whole: (system, range(3))}
 
 
 _ANGLE_NAMES = ("yaw", "pitch", "roll")
@@ -136,10 +139,9 @@ def apply(request: Request, address: str, given: Arguments) -> bool:
     """False if the address belongs to none of them."""
     world = request.world
     if address in _LISTENER:
-        move = world.state.move_listener
-        _pose(request, address, given, _LISTENER[address], world.state.listener, move)
+        _pose(request, address, given, _LISTENER[address], world.state.listener)
     elif address in _SDN_SOURCE:
-        _source_pose(request, address, given, _SDN_SOURCE[address], _object(request, 1))
+        _pose(request, address, given, _SDN_SOURCE[address], _object(request, 1).body)
     elif (found := _ADM_OBJECT.fullmatch(address)) and found[2] in (*_ADM_PLACE, "gain", "mute"):
         numbers = range(1, len(world.objects) + 1) if found[1] == "*" else [int(found[1])]
         request.charge(len(numbers) - 1 if numbers else 0)
@@ -158,7 +160,7 @@ def _object(request: Request, number: int) -> LiveSource:
 def _adm_object(request: Request, number: int, verb: str, given: Arguments) -> None:
     address, source = f"/adm/obj/{number}/{verb}", _object(request, number)
     if verb in _ADM_PLACE:
-        _source_pose(request, address, given, _ADM_PLACE[verb], source)
+        _pose(request, address, given, _ADM_PLACE[verb], source.body)
     elif not given:
         request.answer(codec.packet(address, source.gain if verb == "gain" else int(source.muted)))
     elif verb == "gain":
@@ -168,32 +170,19 @@ def _adm_object(request: Request, number: int, verb: str, given: Arguments) -> N
         request.world.state.change(source, muted=take.switch(given))
 
 
-def _source_pose(
-    request: Request, address: str, given: Arguments, part: _Part, source: LiveSource
-) -> None:
-    _pose(request, address, given, part, source.body, partial(request.world.state.move, source))
-
-
-def _pose(
-    request: Request,
-    address: str,
-    given: Arguments,
-    part: _Part,
-    body: Body,
-    move: Callable[[Pose | None, Pose | None], None],
-) -> None:
+def _pose(request: Request, address: str, given: Arguments, part: _Part, body: Body) -> None:
     """The numbers last sent are kept, since at a pole or the centre a pose does not give them."""
-    world, (view, places) = request.world, part
+    world, (system, places) = request.world, part
     pose = body.pose_at(world.state.time_s)
-    now = pose[3:] if view.is_turn else pose[:3]
-    sent, outcome = body.sent.get(id(view), ((), ()))
-    values = list(sent if outcome == now else map(float, view.to_theirs(now, world)))
+    now = pose[3:] if system.is_turn else pose[:3]
+    sent, outcome = body.sent.get(id(system), ((), ()))
+    values = list(sent if outcome == now else map(float, system.to_theirs(now, world)))
     if not given and address.startswith("/adm/"):
         request.answer(codec.packet(address, *(float(values[k]) for k in places)))
         return
-    what = f"{len(places)} number{'s' * (len(places) > 1)} ({view.what})"
+    what = f"{len(places)} number{'s' * (len(places) > 1)} ({system.what})"
     for k, value in zip(places, take.numbers(given, what, len(places)), strict=True):
-        values[k] = min(max(value, view.limits[k][0]), view.limits[k][1])
-    outcome = tuple(view.to_ours(values, world).tolist())
-    body.sent[id(view)] = tuple(values), outcome
-    move(*((None, outcome) if view.is_turn else (outcome, None)))
+        values[k] = min(max(value, system.limits[k][0]), system.limits[k][1])
+    outcome = tuple(system.to_ours(values, world).tolist())
+    body.sent[id(system)] = tuple(values), outcome
+    world.state.move(body, *((None, outcome) if system.is_turn else (outcome, None)))

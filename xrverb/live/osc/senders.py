@@ -69,6 +69,7 @@ class Senders:
             raise InputError(f"there are too many messages; the limit is {limit}.")
 
     def expect(self, name: str, within_s: float) -> None:
+        """How long it may be silent before it counts as vanished. 0 is for ever."""
         self._senders[name].patience_s = within_s
 
     def vanished(self) -> list[str]:
