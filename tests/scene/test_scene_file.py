@@ -139,6 +139,8 @@ def test_saving_again_spares_a_sound_that_the_scene_still_plays(tmp_path):
         ("[[source]]", "[source]", "double brackets"),
         ('"voice"', '"source2"', '2 are named "source2"'),
         ('model = "sdn"', 'fitted = "a.xrroom"', "a fitted room has its own size"),
+        ("doppler = false", "doppler = 2", "doppler: 2 is not true, false or 0 to 1"),
+        ("[listener]", "[[room]]", "double brackets, the first one too"),
         ("doppler = false", "duration = 3", 'source "voice": duration .* above the first'),
         ("floor = 0.4", "sample_rate = 48000", r"\[room\]: sample_rate .* above the first"),
         ("loop = true", "Occlusion = 0\nSTART = 1", '"start" is given twice'),
@@ -151,6 +153,25 @@ def test_saving_again_spares_a_sound_that_the_scene_still_plays(tmp_path):
 def test_a_slip_gets_one_line_with_the_place_and_the_remedy(load, right, wrong, cause):
     with pytest.raises(InputError, match=rf"^\S*s\.toml: .*{cause}.*$"):
         load(SCENE.replace(right, wrong))
+
+
+LEVEL = """
+[[room]]
+size = [4, 6, 3]
+yaw = 90
+[[source]]
+position = [-5, 2, 1]
+"""
+OPENING = "[[opening]]\nposition = [0, 2, 1]\nsize = [1, 2]\nbetween = "
+
+
+def test_a_source_that_is_sealed_out_of_a_level_is_warned_of(load):
+    assert load(LEVEL).rooms
+    assert load(LEVEL.replace("-5", "5") + OPENING + "'room1'").openings
+    with pytest.warns(InputWarning, match='"source1" is outside every room'):
+        load(LEVEL.replace("-5", "5"))
+    with pytest.raises(InputError, match="name one room alone"):
+        load(LEVEL + OPENING + "['room1', 'outdoors']")
 
 
 def test_python_gets_the_same_checks_as_a_file():

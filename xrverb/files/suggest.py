@@ -16,5 +16,5 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 def unknown(kind: str, word: str, choices: Iterable[str]) -> str:
     """Sentences which say that a word is not known, and give the nearest choice or them all."""
     names = list(choices)
-    hint = did_you_mean(word, names) or f"The choices are {', '.join(names)}."
-    return f'unknown {kind} "{word[:80]}". {hint}'
+    listed = f"The choices are {', '.join(names)}." if names else "There are none."
+    return f'unknown {kind} "{word[:80]}". {did_you_mean(word, names) or listed}'

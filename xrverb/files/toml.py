@@ -29,6 +29,7 @@ _SYNTAX_HINTS = (
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true or false in small letters."),
     (r"=\s*[^\W\d]", 'Text needs quotes, as in key = "text".'),
     (r"^\s*\[\w+\]", "A table that repeats needs double brackets, as in [[source]]."),
+    (r"^\s*\[\[\w+\]\]", "Every table of that name needs double brackets, the first one too."),
 )
 
 
@@ -88,6 +89,8 @@ def explained(error: ValidationError, model: type) -> str:
         return f"{_key_name(place)} is missing."
     reason = first["msg"].removeprefix("Value error, ").rstrip(".")
     reason = re.sub(r"^\w+ should", "it should", reason)
+    reason = re.sub(r"valid (tuple|list)$", "list, in [brackets]", reason)
+    reason = re.sub(r" after validation|, unable to (parse|interpret) .*", "", reason)
     reason += "" if reason.endswith("?") else "."
     if not place:
         return reason

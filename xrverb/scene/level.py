@@ -109,7 +109,9 @@ class Level:
         with naming(f'opening "{opening.name}"'):
             for name in opening.between:
                 if name not in self._named:
-                    raise InputError(unknown("room", name, list(self._named)))
+                    is_outdoors = name.lower() in ("", "outdoors", "outside")
+                    hint = " For the outdoors, name one room alone." * is_outdoors
+                    raise InputError(unknown("room", name, list(self._named)) + hint)
             if len(set(opening.between)) < len(opening.between):
                 raise InputError("it joins a room to itself. Name two rooms, or one for outdoors.")
             rooms = [self._named[name] for name in opening.between]

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from os import PathLike
@@ -10,7 +10,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, InstanceOf, PlainValidator, TypeAdapter
+from pydantic import (
+    AfterValidator,
+    Field,
+    InstanceOf,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    WrapValidator,
+)
 
 from xrverb.dsp.units import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Array
 from xrverb.errors import InputError, naming
@@ -107,6 +115,14 @@ def _checked_directivity(spec: Any) -> Any:
     return spec
 
 
+def _checked_share(value: Any, check: Callable[[Any], Any]) -> Any:
+    try:
+        return check(value)
+    except ValidationError:
+        raise InputError(f"{reprlib.repr(value)} is not true, false or 0 to 1.") from None
+
+
+_SWITCH_OR_SHARE = WrapValidator(_checked_share)
 Route = Annotated[str | Path | Sequence[Point | Mapping[str, Any]] | None, optional(_checked_path)]
 
 
@@ -170,7 +186,7 @@ class Source(_Mover):
     loop: bool = False
     directivity: Annotated[Any, AfterValidator(_checked_directivity)] = "omni"
     direct: bool = True
-    doppler: bool | Annotated[float, Field(ge=0, le=1)] = True
+    doppler: Annotated[bool | Annotated[float, Field(ge=0, le=1)], _SWITCH_OR_SHARE] = True
     occlusion: Annotated[Number, Field(ge=0, le=1)] = 0.0
     ambisonic: bool = False
     range: Annotated[Any, optional(checked_range)] = None

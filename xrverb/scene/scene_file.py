@@ -1,16 +1,17 @@
 """Reads the scene file. The names of other files in it are relative to its folder."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from xrverb.dsp.units import Array
 from xrverb.errors import InputError, InputWarning, naming
 from xrverb.files.places import existing_file
 from xrverb.files.suggest import unknown
 from xrverb.files.toml import read_toml
-from xrverb.rooms.plan import MOST_OPENINGS, MOST_ROOMS, SURFACES
+from xrverb.rooms.plan import MOST_OPENINGS, MOST_ROOMS, SURFACES, WALL_THICKNESS_M
 from xrverb.rooms.room import Room
 from xrverb.scene.level import Opening, PlacedRoom
 from xrverb.scene.model import MOST_SOURCES, Listener, Scene, Source, is_layout_file
@@ -57,19 +58,36 @@ def _refuse_parts_of_scenes(path: object) -> None:
 
 
 def _warn_of_outsiders(scene: Scene, path: str | PathLike[str]) -> None:
-    """They can be played, but it usually means that the room was taken to be centred on 0."""
-    if scene.room is None or (size := scene.room.size) is None:
-        return
+    """They can be played, but it usually means that a room was taken to be centred on its place."""
     bodies = {"the listener": scene.listener_keyframes}
     bodies |= {
-        f'source "{s.name}"': s.keyframes for s in scene.sources if s.is_placed and not s.ambisonic
+        f'source "{s.name}"': s.keyframes
+        for s in scene.sources
+        if s.is_placed and not (s.ambisonic or s.head_locked)
     }
     for name, keyframes in bodies.items():
-        places = keyframes[:, 1:4]
-        if (places.max(axis=0) < 0).any() or (places.min(axis=0) > size).any():
-            message = f"{path}: {name} is outside the room, which spans [0, 0, 0] to {list(size)}."
-            warnings.warn(message, InputWarning, stacklevel=2)
+        if where := _outside(scene, keyframes[:, 1:4]):
+            warnings.warn(f"{path}: {name} is outside {where}.", InputWarning, stacklevel=2)
             return
+
+
+def _outside(scene: Scene, places: Array) -> str | None:
+    """What a body on this path never enters, if that is a sign of a slip."""
+    if scene.room is not None and (size := scene.room.size) is not None:
+        is_outside = _misses(places, size, 0.0)
+        return f"the room, which spans [0, 0, 0] to {list(size)}" if is_outside else None
+    if not scene.rooms or any(len(opening.between) == 1 for opening in scene.openings):
+        return None
+    for room in scene.rooms:
+        own = (places - room.position) @ room.axes.T
+        if room.transmission_db is not None or not _misses(own, room.box, WALL_THICKNESS_M):
+            return None
+    return "every room, and no opening leads outdoors. A room's position is its corner"
+
+
+def _misses(places: Array, size: Sequence[float], margin_m: float) -> bool:
+    before, beyond = places.max(axis=0) < -margin_m, places.min(axis=0) - margin_m > size
+    return bool(before.any() or beyond.any())
 
 
 class _Reader:
