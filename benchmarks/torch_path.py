@@ -1,49 +1,75 @@
-"""The torch path on a device beside the compiled path, and its operations in one block.
+"""The torch path on a device, before and after it is compiled, beside the compiled engine.
 
-python benchmarks/torch_path.py cuda    # or mps, or torch-cpu
+python benchmarks/torch_path.py cuda            # or mps, or torch-cpu
+python benchmarks/torch_path.py torch-cpu sdn   # only these cases
+
+Each case compiles once for a machine, which takes minutes.
 """
 
 import sys
 import time
+from pathlib import Path
 
-from moving_scene import RATE, noise, renderer, room
-from torch.utils._python_dispatch import TorchDispatchMode
+import numpy as np
+from moving_scene import RATE, SIZE_M, noise, renderer, room
 
-BLOCK, BLOCKS = 256, 20
+from xrverb import Opening, PlacedRoom, Renderer, load_room
+from xrverb.render.torch import graph
 
-
-class Count(TorchDispatchMode):
-    """Operations that do work. Views do none."""
-
-    operations = 0
-
-    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-        self.operations += not function.is_view
-        return function(*args, **(kwargs or {}))
+BLOCK, BLOCKS = 256, 400
+FITTED = Path(__file__).parents[1] / "tests" / "rooms" / "places_version_2.xrroom"
+CASES = {"free": 16, "hybrid": 16, "served": 16, "level": 4, "fitted": 4, "sdn": 4}
+"""Each with its sources. "served" is `hybrid` with the spare capacity that `serve` sets aside."""
 
 
-def block_s(made, dry) -> float:
-    """By the wall clock. `process` returns samples on the host, so it waits for the device."""
-    start_s = time.perf_counter()
-    for _ in range(BLOCKS):
-        made.process(dry)
-    return (time.perf_counter() - start_s) / BLOCKS
+def scene(case: str, device: str) -> Renderer:
+    model = room({"served": "hybrid", "hybrid": "hybrid", "sdn": "sdn"}.get(case))
+    made = renderer(CASES[case], load_room(FITTED) if case == "fitted" else model, 5.0, device)
+    if case == "level":
+        rooms = [PlacedRoom(str(k), room("hybrid"), (k * SIZE_M[0], 0, 0)) for k in range(2)]
+        made.set_level(rooms, [Opening("door", ("0", "1"), (SIZE_M[0], 5, 1.1), (1.2, 2.2))])
+        made.move_listener((SIZE_M[0] + 2, 4, 1.6))
+    return made
 
 
-def main(device: str) -> None:
+def compared(sides: list[Renderer], blocks: int) -> tuple[np.ndarray, float]:
+    """Each side's median time for a block, and how far apart they sound, in dB.
+
+    The time is by the wall clock. `process` returns samples on the host, so it waits for a GPU.
+    """
+    dry, times_ms, heard = noise(len(sides[0].source_names), blocks * BLOCK), [], []
+    for side in sides:
+        for samples in np.split(dry, blocks):
+            start_s = time.perf_counter()
+            heard.append(side.process(samples))
+            times_ms.append(1e3 * (time.perf_counter() - start_s))
+    ours, theirs = np.reshape(heard, (2, -1))
+    apart_db = 20 * np.log10(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+    return np.median(np.reshape(times_ms, (2, -1)), axis=1), apart_db
+
+
+def main(device: str, *cases: str) -> None:
+    graph.COMPILE_AFTER_S = np.inf
     print(f"A block lasts {1e3 * BLOCK / RATE:.1f} ms.\n")
-    print(f"| Room | Sources | Operations | {device}, ms | cpu, ms |\n|---|---|---|---|---|")
-    for model in (None, "fdn", "hybrid", "sdn"):
-        for sources in (1, 64):
-            sides = [renderer(sources, room(model), 1.0, name) for name in (device, "cpu")]
-            dry = noise(sources, BLOCK)
-            times_ms = [1e3 * min(block_s(side, dry) for _ in range(3)) for side in sides]
-            with Count() as count:
-                sides[0].process(dry)
-            print(
-                f"| {model or 'free field'} | {sources} | {count.operations} "
-                f"| {times_ms[0]:.2f} | {times_ms[1]:.2f} |"
-            )
+    print("| Case | Sources | Uncompiled, ms | Wait, s | Compiled, ms | cpu, ms | Apart, dB |")
+    print("|---" * 7 + "|")
+    for case in cases or CASES:
+        sides = [scene(case, name) for name in (device, "cpu")]
+        (plain_ms, _), _ = compared(sides, BLOCKS // 4)
+        engine, start_s = sides[0]._engine, time.perf_counter()
+        if case == "served":
+            engine.warm_up()
+        else:
+            engine.graph.compilation.run()
+        wait_s, compiled = time.perf_counter() - start_s, engine.graph
+        (ours_ms, theirs_ms), apart_db = compared(sides, BLOCKS)
+        if engine.graph is not compiled:
+            sys.exit(f"The case {case} outgrew its capacity, and played uncompiled.")
+        print(
+            f"| {case} | {CASES[case]} | {plain_ms:.1f} | {wait_s:.0f} | {ours_ms:.2f} "
+            f"| {theirs_ms:.2f} | {apart_db:.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -192,7 +192,8 @@ def test_a_duration_is_exact_and_a_full_disk_keeps_what_was_written(folder):
     assert served.process.returncode == 1 and on_the_left(soundfile.read(served.recording)[0])
 
 
-def test_the_torch_path_plays_live(folder):
+def test_the_torch_path_plays_live(folder, monkeypatch):
+    monkeypatch.setenv("TORCH_COMPILE_DISABLE", "1")
     with serving(folder, "scene.toml", "--device", "torch-cpu", "--block", 2048) as served:
         served.hear(on_the_left)
         served.send("/xrverb/source/a/remove")

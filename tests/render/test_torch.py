@@ -1,19 +1,36 @@
-"""The torch path against the compiled path, and what it sends to and from its device."""
+"""The torch path against the compiled path, and its block as one graph of fixed shape."""
 
-from collections import Counter
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from threading import Event
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 import torch
 from levels import level_renderer, two_rooms
-from render_probes import EARS, MODELS, circling, level_db, noise, play, random_network, room
+from render_probes import (
+    EARS,
+    MODELS,
+    circling,
+    click,
+    level_db,
+    noise,
+    play,
+    random_network,
+    renderer,
+    room,
+)
+from torch._dynamo.testing import CompileCounter
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from xrverb import InputError, Listener, Renderer, Scene, Source
-from xrverb.dsp.filters.fdn import fdn_response, flat_fdn
-from xrverb.render import devices
-from xrverb.render.torch.fdn import TorchFdn
+from xrverb import InputError, Listener, Renderer, Room, Scene, Source, load_room
+from xrverb.engine.layout import ASLEEP
+from xrverb.render.torch import compiling, engine, graph
+from xrverb.render.torch.block import Block
+from xrverb.render.torch.tensors import RESIDENT, UPLOADED, zeros
+from xrverb.rooms.plan import RoomPlan
 
 PRESENT = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
 DEVICES = ["torch-cpu"] + [
@@ -22,7 +39,13 @@ DEVICES = ["torch-cpu"] + [
 ]
 
 
-def moving_scene(model, output="binaural", extra=0):
+@pytest.fixture(autouse=True)
+def uncompiled(monkeypatch):
+    """Inductor takes minutes. benchmarks/torch_path.py checks what it makes."""
+    monkeypatch.setattr(compiling, "_failed", Mock(is_set=lambda: True))
+
+
+def moving_scene(model, output="binaural"):
     walk = [
         {"time": 0, "position": EARS, "orientation": (0, 0, 0)},
         {"time": 0.5, "position": (3.4, 2.9, 1.5), "orientation": (80, 20, -10)},
@@ -31,7 +54,6 @@ def moving_scene(model, output="binaural", extra=0):
         Source(name="a", path=circling(0.5)),
         Source(name="b", path=circling(0.5, radius_m=0.6), directivity="voice", occlusion=0.2),
         Source(name="c", position=(6.9, 0.1, 2.6), doppler=False),
-        *(Source(name=str(k), position=(6.9, 0.1, 2.6)) for k in range(extra)),
     ]
     return Scene(room=room(model), output=output, listener=Listener(path=walk), sources=sources)
 
@@ -80,47 +102,191 @@ def test_a_walk_through_a_swinging_door_agrees(device):
     assert_agree(perform(device), perform("cpu"))
 
 
-@pytest.mark.parametrize(("outputs", "lines", "shortest"), [(4, 12, 13), (9, 16, 300), (2, 0, 1)])
+@pytest.mark.parametrize(("outputs", "lines", "shortest"), [(4, 12, 13), (9, 16, 300), (1, 0, 1)])
 def test_any_network_agrees(outputs, lines, shortest):
-    network, send = random_network(outputs, lines, shortest), torch.eye(1, 3000)[0]
-    batched = TorchFdn(flat_fdn(network), torch.device("cpu"))
-    heard = torch.cat([batched.run(send[n : n + 250], n) for n in range(0, 3000, 250)], 1)
-    assert_agree(heard.T.numpy(), fdn_response(network, 3000))
+    def perform(device):
+        made = renderer(output="ambix2", device=device, direct=False)
+        made.set_room(RoomPlan(network=random_network(outputs, lines, shortest)))
+        return play(made, click(0.07), 250)
+
+    assert_agree(perform("torch-cpu"), perform("cpu"))
 
 
-class Watch(TorchDispatchMode):
-    """Counts operations by the devices that they touch. Plain numbers are not tensors."""
+def test_a_fitted_room_after_a_box_agrees():
+    """Its networks are larger in every way, so the box's tail goes on in a larger graph."""
+    fitted = load_room(Path(__file__).parents[1] / "rooms" / "places_version_2.xrroom")
+
+    def perform(device):
+        made = renderer("hybrid", "binaural", device=device)
+        first = made.process(noise(0.05))
+        made.set_room(fitted)
+        made.move_source("s", fitted.reverb.places[0].source)
+        made.move_listener(fitted.reverb.places[0].mic)
+        return np.concatenate([first, made.process(noise(0.15))])
+
+    assert_agree(perform("torch-cpu"), perform("cpu"))
+
+
+@pytest.mark.parametrize("model", ["hybrid", "sdn"])
+def test_a_silent_room_sleeps_and_wakes_again(model):
+    def perform(device):
+        dead = Room(size=(12, 11, 10), walls=0.95, model=model)
+        scene = Scene(16000, output="mono", room=dead, sources=[Source("s", position=(3, 4, 5))])
+        made = Renderer(scene, device=device)
+        made.move_listener((6, 6, 5))
+        made.process(np.pad(noise(0.02), ((0, 20000), (0, 0))))
+        assert made._engine.sources["state"][0] == ASLEEP
+        assert device == "cpu" or not made._engine._slots
+        made.move_source("s", (8, 4, 5))
+        return made.process(noise(0.06))
+
+    assert_agree(perform("torch-cpu"), perform("cpu"))
+
+
+def test_a_source_that_wakes_farther_away_does_not_repeat_itself():
+    made = renderer(device="torch-cpu")
+    made.process(np.pad(noise(0.02), ((0, 6000), (0, 0))))
+    made.move_source("s", (60, 3, 1.6))
+    assert np.abs(made.process(1e-6 * noise(0.1))).max() < 1e-6
+
+
+def under_dynamo(made):
+    counter, playing = CompileCounter(), made._engine.graph
+    torch.compiler.reset()
+    playing.compilation.block = torch.compile(
+        Block(playing.capacity), fullgraph=True, dynamic=False, backend=counter
+    )
+    return counter
+
+
+def test_one_graph_plays_a_thousand_blocks_as_sources_and_doors_come_and_go(monkeypatch):
+    monkeypatch.setattr(engine, "_CPU_SOURCES", 3)
+    level, walk = two_rooms((0.3, 0.5)), [(9, 2, 1.6), (13, 2, 1.6)]
+    listener = Listener(path=[{"time": 4 * k, "position": at} for k, at in enumerate(walk)])
+    pair = [level_renderer(level, (8, 3, 1), listener, "binaural", d) for d in ("torch-cpu", "cpu")]
+    pair[0]._engine.warm_up()
+    first, counter = pair[0]._engine.graph, under_dynamo(pair[0])
+
+    def perform(made):
+        rng, blocks = np.random.default_rng(0), []
+        for n in range(1000):
+            if n % 100 == 10:
+                place = rng.uniform((1, 1, 1), (15, 7, 3)).tolist()
+                made.add_source(Source("guest", position=place, directivity="voice"))
+            elif n % 100 == 60:
+                made.remove_source("guest")
+            if n % 250 in (100, 170):
+                made.set_level(level["rooms"], level["openings"] * (n % 250 == 170))
+            elif n % 250 in (30, 200):
+                made.set_opening("door", rng.choice([0, 0.5]))
+            if n == 500:
+                made.set_head(None)
+            frames = rng.choice([256, 256, 256, 1, 99])
+            blocks.append(made.process(rng.normal(size=(frames, len(made.source_names)))))
+        return np.concatenate(blocks)
+
+    assert_agree(*map(perform, pair))
+    assert counter.frame_count == 1
+    assert pair[0]._engine.graph is first
+
+
+def test_an_sdn_has_no_graph_break():
+    hall, source = Room(size=(20, 20, 20), model="sdn"), Source("s", position=(9, 9, 9))
+    scene = Scene(output="mono", room=hall, listener=Listener((11, 11, 11)), sources=[source])
+    made = Renderer(scene, device="torch-cpu")
+    made.process(noise(0.01))
+    counter = under_dynamo(made)
+    made.process(noise(0.01))
+    assert counter.frame_count == 1
+
+
+class Recorder(TorchDispatchMode):
+    """Stands in for a CUDA graph. It replays operations on the memory that they first had."""
 
     def __init__(self):
         super().__init__()
-        self.counts = Counter()
+        self.operations, self.replays = [], 0
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         result = function(*args, **(kwargs or {}))
-        tensors = [x for x in tree_leaves((args, kwargs, result)) if isinstance(x, torch.Tensor)]
-        if function is not torch.ops.aten.lift_fresh.default:  # from_numpy
-            self.counts[frozenset(x.device.type for x in tensors)] += 1
+        self.operations.append((function, args, kwargs or {}, result))
         return result
 
-
-def watched_block(monkeypatch, scene, frames):
-    """A meta tensor has no values, so any read of one by the host raises."""
-    monkeypatch.setattr(devices, "torch_device", lambda name: torch.device("meta"))
-    monkeypatch.setattr(Renderer, "_apply_commands", lambda made: made._control.flush())
-    made = Renderer(scene, device="cuda")
-    with Watch() as watch:
-        out = made._engine.play_on_device(np.ones((frames, len(scene.sources)), np.float32))
-    assert out.is_meta
-    assert out.shape == (frames, 2)
-    return watch.counts
+    def replay(self):
+        self.replays += 1
+        for function, args, kwargs, result in self.operations:
+            if not function.is_view:
+                again = function(*args, **kwargs)
+                for old, new in zip(tree_leaves(result), tree_leaves(again), strict=True):
+                    old.copy_(new)
 
 
-@pytest.mark.parametrize("model", MODELS[1:])
-def test_a_block_is_one_upload_and_its_operations_do_not_grow_with_sources(monkeypatch, model):
-    few, many = (watched_block(monkeypatch, moving_scene(model, extra=n), 260) for n in (0, 40))
-    assert few == many
-    assert few.keys() == {frozenset({"meta"}), frozenset({"cpu", "meta"})}
-    assert few[frozenset({"cpu", "meta"})] == 1
+def test_captured_graphs_agree_as_capacity_grows(monkeypatch):
+    """Whatever Python worked out during a capture is wrong in its replays."""
+    captured = []
+
+    @contextmanager
+    def capture(recorder, stream, capture_error_mode):
+        captured.append(recorder)
+        with recorder:
+            yield
+
+    monkeypatch.setattr(graph, "CAPTURED_DEVICES", ("cpu",))
+    stand_ins = {"CUDAGraph": Recorder, "graph": capture, "Stream": Mock, "current_stream": Mock()}
+    for name, stand_in in (stand_ins | {"device": nullcontext, "stream": nullcontext}).items():
+        monkeypatch.setattr(torch.cuda, name, stand_in)
+
+    def perform(made):
+        first = play(made, noise(0.04, 3), 200)
+        made.set_room(room("sdn"))
+        return np.concatenate([first, made.process(noise(0.06, 3))])
+
+    made = Renderer(moving_scene("hybrid"), device="torch-cpu")
+    assert_agree(perform(made), perform(Renderer(moving_scene("hybrid"))))
+    assert len(captured) > 1
+    assert sum(each.replays for each in captured) == 10 + 12
+    with Recorder() as besides:
+        monkeypatch.setattr(captured[-1], "replay", lambda: None)
+        made.process(noise(0.005, 3))
+    assert all(function.is_view for function, *_ in besides.operations)
+
+    # A meta tensor has no values, so any read of one by the host raises.
+    capacity = made._engine.graph.capacity | {"turns": 2, "sdn_stretches": 1}
+    tensors = zeros(UPLOADED | RESIDENT, capacity, torch.device("meta"))
+    with Recorder() as block:
+        Block(capacity)(tensors)
+    assert all(x.is_meta for x in tree_leaves(block.operations) if isinstance(x, torch.Tensor))
+
+
+@pytest.fixture
+def compiler(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling, "_failed", Event())
+    monkeypatch.setattr(compiling, "cache_folder", lambda name: tmp_path)
+
+
+def test_with_no_compiler_it_says_so_once_and_plays(compiler, monkeypatch, caplog):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    for _ in range(2):
+        made = renderer(device="torch-cpu")
+        made._engine.warm_up()
+        assert_agree(made.process(noise(0.02)), renderer().process(noise(0.02)))
+    (said,) = [line for line in caplog.messages if "uncompiled" in line]
+    assert "no-such-compiler" in said and "\n" not in said
+
+
+def test_only_a_long_render_compiles_and_it_does_not_wait(compiler, monkeypatch, caplog, tmp_path):
+    made = renderer(device="torch-cpu")
+    made.process(noise(0.02))
+    compilation = made._engine.graph.compilation
+    assert compilation.ident is None
+    monkeypatch.setattr(graph, "COMPILE_AFTER_S", 0)
+    made.process(noise(0.02))
+    assert compilation.is_alive()
+    made.set_room(room("hybrid"))  # the graph that it was for is replaced
+    monkeypatch.setattr(graph, "COMPILE_AFTER_S", np.inf)
+    made.process(noise(0.02))
+    compilation.join()
+    assert not caplog.messages and not any(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("device", ["tpu", *(name for name, there in PRESENT.items() if not there)])

@@ -58,6 +58,7 @@ class _Host:
         engine = open_engine(device, size, *self._queues)
         self._callback = compiled_callback(engine, self._wanted.inputs)
         self.store, self.write, self.drop = engine.store, engine.write, engine.drop
+        self.warm_up = getattr(engine, "warm_up", lambda: None)  # only the torch path has to
 
     def start(self) -> OpenDevice:
         freeze_gc()

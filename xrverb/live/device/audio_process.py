@@ -57,6 +57,7 @@ class AudioProcess:
         self._ask(("open", size, device), timeout_s=None)
 
     def start(self) -> OpenDevice:
+        self._ask(("warm_up",), timeout_s=None)
         return self._ask(("start",))
 
     def reopen(self) -> OpenDevice:

@@ -1,30 +1,25 @@
-"""The engine for a torch device: the signal flow of `engine.block`, one segment after another."""
+"""The engine for a torch device. The compiled engine lists each segment, and a `Graph` plays it."""
 
 import ctypes
+import logging
+from itertools import count
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from xrverb.dsp.compiler.records import view
 from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
-from xrverb.engine import assets, layout
 from xrverb.engine.arena import Engine, EngineSize
 from xrverb.engine.baking import FlatAsset
-from xrverb.engine.layout import END, ONLY_LIMIT, START, WHOLE_BLOCK
+from xrverb.engine.layout import ONLY_LIMIT, WHOLE_BLOCK
 from xrverb.engine.queue import Queue
-from xrverb.render.torch.delay_lines import Lines
-from xrverb.render.torch.fdn import TorchFdn
-from xrverb.render.torch.flow import run_flow
-from xrverb.render.torch.head import TorchHead
-from xrverb.render.torch.paths import Paths, mix
-from xrverb.render.torch.recursion import on_device, ramp
-from xrverb.render.torch.sdn import Sdns
-from xrverb.render.torch.upload import FED_LISTS, Segment, read_segment, upload
+from xrverb.render.torch import upload
+from xrverb.render.torch.graph import Graph
+from xrverb.render.torch.tensors import Capacity, Tensors, enlarged, needs, on_device
 
-Lists = dict[int, tuple[Tensor, Tensor]]
-"""By list, its paths' gains (START END, outputs, paths) and their signals (paths, frames)."""
+_CPU_SOURCES = 16
+"""Set aside on a CPU, where spare capacity costs as much time as any."""
+_SAY_AFTER_S = 10.0
 
 
 class TorchEngine(Engine):
@@ -32,15 +27,15 @@ class TorchEngine(Engine):
         self, size: EngineSize, commands: Queue, reports: Queue, device: torch.device
     ) -> None:
         super().__init__(size, commands, reports)
-        self._device, matrix = device, size.output.matrix
-        self._matrix = None if matrix is None else on_device(matrix, device)
-        locked_gains = self.table("locked_gains", np.float32, 2 * size.output.channels)
-        self._locked_gains = on_device(locked_gains.reshape(2, -1).T, device)
-        self._lines, self._paths, self._sdns = Lines(device), Paths(device), Sdns(device)
-        self._fdns: dict[int, list[TorchFdn]] = {}
-        self._heads: dict[int, TorchHead] = {}
-        self._sdn_frames = 0.0
-        self._reserve()
+        constants, sizes = upload.read_constants(self)
+        self._device, self._constants = device, on_device(constants, device)
+        self._least = enlarged({}, sizes, needs(constants))
+        """What the stored assets need. Only the thread that stores them sets it."""
+        self._tables: dict[int, list[Tensors]] = {}
+        self._heads: dict[int, int] = {}
+        self._slots: upload.Slots = {}
+        self.graph: Graph | None = None
+        self._shapes: object = None
         self._entry = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 8)(self._render_block)
         self.render_address = int(ctypes.cast(self._entry, ctypes.c_void_p).value or 0)
 
@@ -52,89 +47,72 @@ class TorchEngine(Engine):
         return 0
 
     def store(self, asset: int, flat: FlatAsset, touched_bytes: int = 0) -> None:
-        if flat.kind == assets.HEAD_ASSET:
-            self._heads[asset] = TorchHead(flat.content, self._device)
-        elif flat.kind == assets.ROOM_ASSET:
-            room = view(flat.content, assets.ROOM)
-            starts = room["fdns"] + room["fdn_offsets"][: room["fdn_count"]]
-            self._fdns[asset] = [TorchFdn(flat.content[at:], self._device) for at in starts]
-        elif flat.kind == assets.SDN_LINES_ASSET:
-            self._sdn_frames = float(view(flat.content, assets.SDN_LINES)["longest_frames"])
+        tables, needed = upload.read_asset(flat, self._least["channels"])
+        self._tables[asset] = [on_device(each, self._device) for each in tables]
+        self._least = enlarged(self._least, *needed)
         super().store(asset, flat)
 
     def drop(self, asset: int) -> None:
-        self._fdns.pop(asset, None)
-        self._heads.pop(asset, None)
+        del self._tables[asset]
         super().drop(asset)
 
-    def play(self, dry: Array, out: Array, part: int = WHOLE_BLOCK) -> None:
-        out[:] = self.play_on_device(dry).cpu().numpy()
-        super().play(dry, out, ONLY_LIMIT)
+    def warm_up(self) -> None:
+        """Before live play: take the commands, set capacity aside, and wait for the compiler."""
+        self.render(np.zeros((0, 0), np.float32))
+        sources = self.size.sources
+        if self._device.type == "cpu":
+            sources = max(int(self.state["sources_used"]), _CPU_SOURCES)
+        graph = self._graph_for(self._least, upload.read_reserve(self, sources, self._tables))
+        graph.compilation.start()
+        graph.compilation.join(_SAY_AFTER_S)
+        if graph.compilation.is_alive():
+            logging.getLogger("xrverb").warning(
+                "Compiling the torch path. It is kept for next time."
+            )
+            graph.compilation.join()
+        graph.play({})
+        upload.report_powers(self, {}, *np.zeros((2, 0), np.float32))
 
-    def play_on_device(self, dry: Array) -> Tensor:
-        self._reserve()
-        segments = []
+    def play(self, dry: Array, out: Array, part: int = WHOLE_BLOCK) -> None:
+        torch.set_flush_denormal(True)
         for first in range(0, max(len(dry), 1), SEGMENT):
             super().play(dry, dry, first)
-            segments += [read_segment(self)] if len(dry) else []
-        upload(segments, self._device)
-        nothing = torch.zeros((0, self.size.output.channels), device=self._device)
-        return torch.cat([nothing, *(self._play_segment(s).T for s in segments)]).contiguous()
+            if len(dry):
+                self._play_segment(out[first : first + SEGMENT])
+        torch.set_flush_denormal(False)
+        super().play(dry, out, ONLY_LIMIT)
 
-    def _reserve(self) -> None:
-        self._lines.reserve(self.size.sources, self.state["longest_frames"], self.clock)
-        self._paths.reserve(int(self.state["list_size"]))
-        if self._sdn_frames:
-            self._sdns.reserve(self.size.sources, self._sdn_frames, self.clock)
+    def _graph_for(self, *needed: Capacity) -> Graph:
+        before = self.graph
+        capacity = enlarged(before.capacity if before else {}, *needed)
+        if before and capacity == before.capacity:
+            return before
+        self.graph = Graph(capacity, self._device, before)
+        for name, values in self._constants.items():
+            self.graph.tensors[name].copy_(values)
+        return self.graph
 
-    def _play_segment(self, segment: Segment) -> Tensor:
-        shared, clock, bus = segment.shared, segment.clock, segment.shared["bus"]
-        channels, frames = bus.shape
-        time = torch.arange(1, frames + 1, device=self._device) / float(frames)
-        if len(shared["drained"]):
-            self._lines.rings.clear(shared["drained"])
-        self._lines.write(shared["sounding"], clock, shared["samples"])
-        counts = [segment.counts[which] for which in FED_LISTS]
-        fed = self._paths.read(segment.fed, self._lines, clock, time).split(counts)
-        gains = segment.fed["gains"].split(counts, -1)
-        lists = {which: (gains[k], fed[k]) for k, which in enumerate(FED_LISTS)}
-
-        bus = bus + _mixed(lists, layout.BUS, channels, time)
-        if segment.sdns:
-            levels, injects = lists[layout.INJECTS]
-            injects = injects * ramp(levels[START, 0], levels[END, 0], time)
-            self._sdns.run(segment.sdns, injects, clock, segment.stretch_frames)
-            heard = self._paths.read(segment.pickups, self._sdns.node_lines, clock, time)
-            bus += mix(segment.pickups["gains"], heard, time)
-        sends = mix(shared["send_matrix"], lists[layout.SENDS][1], time)
-        sends = sends + mix(shared["sharing"], sends, time) if len(sends) else sends
-        fdns = [self._fdns[asset][place] for asset, place, _ in segment.rooms]
-        for fdn, (_, _, fresh) in zip(fdns, segment.rooms, strict=True):
-            if fresh:
-                fdn.silence()
-        run_flow(fdns, segment.coupled, shared, clock, time)
-        for fdn, send, rotation in zip(fdns, sends, shared["rotations"], strict=True):
-            tail = fdn.run(send, clock)
-            bus += mix(rotation[:, : len(tail)].mT, tail, time)
-        if self.size.output.binaural:
-            bus = self._ears(segment, lists, bus, time)
-        out = bus if self._matrix is None else self._matrix @ bus
-        return out + self._locked_gains @ shared["locked"]
-
-    def _ears(self, segment: Segment, lists: Lists, bus: Tensor, time: Tensor) -> Tensor:
-        ears = bus.new_zeros((2, len(time)))
-        for slot, asset, start, end in segment.heads:
-            head, first = self._heads[asset], layout.EARS + 2 * slot
-            drive = torch.stack([_mixed(lists, first + ear, head.width, time) for ear in range(2)])
-            ears += head.run(drive, bus, ramp(start, end, time))
-        return ears
+    def _play_segment(self, out: Array) -> None:
+        (heads, fdns), least = upload.playing_assets(self), self._least
+        slots = {key: slot for key, slot in self._slots.items() if key in fdns and not fdns[key][1]}
+        woken = [key for key in fdns if key not in slots]
+        for key in woken:
+            slots[key] = next(slot for slot in count() if slot not in slots.values())
+        arrays, sizes = upload.read_segment(self, slots, least)
+        graph, shapes = self.graph, (least, sizes, [array.shape for array in arrays.values()])
+        if graph is None or shapes != self._shapes:
+            graph, self._shapes = self._graph_for(least, sizes, needs(arrays)), shapes
+        for slot, asset in heads.items() - self._heads.items():
+            graph.load("head_", slot, self._tables[asset][0])
+        for key in woken:
+            graph.load("fdn_", slots[key], self._tables[fdns[key][0]][key[1]])
+        self._heads, self._slots = heads, slots
+        rows = graph.play(arrays)[:, : len(out)]
+        out[:] = rows[: out.shape[1]].T + upload.head_locked(self)
+        powers, first_sdn = rows[out.shape[1] :].mean(1), graph.capacity.get("fdns", 0)
+        upload.report_powers(self, slots, powers[:first_sdn], powers[first_sdn:])
 
 
 def _floats(address: int, frames: int, channels: int) -> Array:
     memory = (ctypes.c_float * (frames * channels)).from_address(address)
     return np.ndarray((frames, channels), np.float32, memoryview(memory) if address else None)
-
-
-def _mixed(lists: Lists, which: int, width: int, time: Tensor) -> Tensor:
-    gains, samples = lists[which]
-    return mix(gains[:, :width], samples, time)

@@ -1,50 +1,52 @@
-"""All of a segment's paths as one batch: delayed, filtered, and mixed."""
+"""The rings and delay lines of `dsp.filters.delay_line`. A ring holds frame n at n & mask.
+
+A line is a ring of half-steps. To clear it is to set `since`, the frame before which it is silent.
+"""
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from xrverb.dsp.filters.sections import RUN
-from xrverb.engine.layout import END, START
-from xrverb.render.torch.delay_lines import Lines
-from xrverb.render.torch.recursion import ramp, run_sections
-from xrverb.render.torch.upload import Fields
+from xrverb.dsp.filters.delay_line import FIXED_POINT, HALF_TAPS
+from xrverb.render.torch.recursion import run_sections, stored
+from xrverb.render.torch.tensors import Tensors
 
 
-class Paths:
-    def __init__(self, device: torch.device) -> None:
-        self._states = torch.zeros((2, RUN, 2, 0), device=device)  # of the sections and the shelves
-
-    def reserve(self, count: int) -> None:
-        if count > self._states.shape[-1]:
-            self._states = pad(self._states, (0, count - self._states.shape[-1]))
-
-    def read(self, paths: Fields, lines: Lines, clock: int, time: Tensor) -> Tensor:
-        """(paths, frames), before their gains."""
-        if not len(paths["indices"]):
-            return time.new_zeros((0, len(time)))
-        hop, counted = paths["hop"], lines.rings.frames(0, len(time))
-        hops, within = counted // hop, counted % hop - (hop - 1) / 2
-        fractions = paths["rest"].gather(1, hops) + paths["slope"] * within
-        samples = lines.read(paths["lines"], clock, paths["whole"].gather(1, hops), fractions)
-        indices, shelved = paths["indices"], paths["shelved"]
-        samples = self._filter(0, indices, paths["sections"][..., None], paths["kept"], samples)
-        if len(shelved):
-            shelves = ramp(paths["shelves"][START], paths["shelves"][END], time)
-            samples[shelved] = self._filter(
-                1, indices[shelved], shelves, paths["shelves_kept"], samples[shelved]
-            )
-        return samples
-
-    def _filter(
-        self, which: int, indices: Tensor, sections: Tensor, kept: Tensor, samples: Tensor
-    ) -> Tensor:
-        state = self._states[which, :, :, indices] * kept
-        samples, self._states[which, :, :, indices] = run_sections(sections, samples, state)
-        return samples
+def read_ring(ring: Tensor, frames: Tensor) -> Tensor:
+    return ring.gather(-1, (frames & (ring.shape[-1] - 1)).expand(*ring.shape[:-1], -1))
 
 
-def mix(gains: Tensor, samples: Tensor, time: Tensor) -> Tensor:
-    """Signals (inputs, frames) through gains (START END, outputs, inputs)."""
-    start, end = gains @ samples
-    return start + (end - start) * time
+def write_ring(ring: Tensor, frames: Tensor, samples: Tensor) -> None:
+    ring[..., frames & (ring.shape[-1] - 1)] = samples
+
+
+def write_lines(t: Tensors, name: str, now: Tensor, samples: Tensor) -> None:
+    ring, lead = t[f"{name}_line"], 2 * HALF_TAPS - 1
+    joined = torch.cat([read_ring(ring, 2 * (now[:lead] - lead)), samples], -1)
+    halves = (joined.unfold(-1, lead + 1, 1) * t["half_step"]).sum(-1)
+    write_ring(ring, torch.cat([2 * now, 2 * now - lead]), torch.cat([samples, halves], -1))
+
+
+def read_paths(t: Tensors, kind: str, name: str, now: Tensor) -> Tensor:
+    """Paths of a kind (frames, paths) from the lines of a name, delayed and filtered."""
+    ring, fields = t[f"{name}_line"], ("row", "hop", "middle", "slope")
+    row, hop, middle, slope = (t[f"{kind}_{field}"][:, None] for field in fields)
+    counted, length = torch.arange(len(now), device=now.device), ring.shape[-1]
+    place = middle + slope * (counted & -hop)
+    f = (place & (FIXED_POINT - 1)) + slope * ((counted & (hop - 1)) - (hop - 1) / 2)
+    f, step = f * (1 / FIXED_POINT), 2 * now + (place >> 32)
+    before, x0, x1, after = (
+        ring.flatten(0, -2)[row, (step + k) & (length - 1)] for k in range(-1, 3)
+    )
+    bend, inner, outer = f * f - f, (f - 1) * x0 - f * x1, (f + 1) * after - (f - 2) * before
+    samples = bend / 6 * outer + (bend / 2 - 1) * inner
+    samples = samples * (step >= 2 * (t[f"{name}_since"].flatten()[row] - HALF_TAPS - 1))
+    return filter_paths(t, kind, t[f"{kind}_sections"], stored(stored(samples).T))
+
+
+def filter_paths(t: Tensors, kind: str, sections: Tensor, samples: Tensor) -> Tensor:
+    """A path's state is found where it was listed in the last block."""
+    state, moved = t[f"{kind}_state"], t[f"{kind}_moved"]
+    before = state[..., torch.arange(len(moved), device=moved.device) - moved] * ~t[f"{kind}_fresh"]
+    samples, after = run_sections(sections, samples, before, t["frames"])
+    state.copy_(after)
+    return samples

@@ -1,4 +1,8 @@
-"""Recursive filters over a whole segment at once. Time is the last axis."""
+"""Recursive filters over many frames at once.
+
+All frames are computed, whatever the block's length. `count`, a tensor of one integer, is how many
+of them are real, and so after which the state is kept.
+"""
 
 import numpy as np
 import torch
@@ -7,94 +11,109 @@ from torch.nn.functional import pad
 
 from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
+from xrverb.render.torch.tensors import Tensors
+
+_STEP = 16
+"""The root of SEGMENT."""
 
 
-def ramp(start: Tensor | float, end: Tensor | float, time: Tensor) -> Tensor:
-    """Values at `time`, which is the share of the segment that has passed after each frame."""
-    if isinstance(start, Tensor) and isinstance(end, Tensor):
-        start, end = start[..., None], end[..., None]
+def stored(x: Tensor) -> Tensor:
+    """The same values, which Inductor must lay out in this order and not work out at each use."""
+    x = x.contiguous()
+    return x.as_strided(x.shape, x.stride())
+
+
+def ramp(pair: Tensor, time: Tensor) -> Tensor:
+    """From (START END, ...) to `time`, the share of the segment that has passed at each frame."""
+    return pair[0, ..., None] + (pair[1] - pair[0])[..., None] * time
+
+
+def mix(gains: Tensor, samples: Tensor, time: Tensor) -> Tensor:
+    """Signals (inputs, frames) through gains (START END, outputs, inputs)."""
+    start, end = gains @ samples
     return start + (end - start) * time
 
 
-def scan(matrix: Tensor, drive: Tensor, state: Tensor) -> Tensor:
-    """Every s[n] = matrix[n] s[n - 1] + drive[n], in log2(frames) steps (Hillis and Steele, 1986).
+def _sweep(matrix: Tensor, drive: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+    """Join the frames in pairs, solve for those, and fill in between (Brent and Kung, 1982)."""
+    if drive.shape[1] == 1:
+        return state[:, None], (matrix[:, :, 0] * state).sum(1) + drive[:, 0]
+    even, odd = (matrix[:, :, k % matrix.shape[2] :: 2] for k in range(2))
+    joined = (odd * drive[:, ::2]).sum(1) + drive[:, 1::2]
+    states, last = _sweep((odd[:, :, None] * even).sum(1), joined, state)
+    return torch.stack([states, (even * states).sum(1) + drive[:, ::2]], 2).flatten(1, 2), last
 
-    Shapes: matrix (D, D, ..., frames or 1), drive (D, ..., frames), state (D, ...).
+
+def scan(matrix: Tensor, drive: Tensor, state: Tensor, count: Tensor) -> tuple[Tensor, Tensor]:
+    """Every s[n] of s[n + 1] = matrix[n] s[n] + drive[n], and s[count].
+
+    Shapes: matrix (D, D, frames or 1, ...), drive (D, frames, ...), state (D, ...).
     """
-    frames, span = drive.shape[-1], 1
-    states = drive + pad((matrix[..., 0] * state).sum(1)[..., None], (0, frames - 1))
-    while span < frames:
-        states = states + (matrix * pad(states, (span, -span))).sum(1)
-        earlier = matrix if matrix.shape[-1] == 1 else pad(matrix, (span, -span))
-        matrix, span = (matrix[:, :, None] * earlier).sum(1), 2 * span
-    return states
+    (states, last), frames = _sweep(matrix, drive, state), drive.shape[1]
+    return states, torch.where(count < frames, states[:, count % frames][:, 0], last)
 
 
-def run_sections(sections: Tensor, samples: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-    """Filter through a cascade (sections, 5, ..., frames or 1) in delta form, which may move.
+def run_sections(
+    sections: Tensor, samples: Tensor, state: Tensor, count: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Filter (frames, ...) through a cascade (sections, 5, frames or 1, ...) in delta form.
 
     The state is (sections, 2, ...). Gives the output and the next state.
     """
-    last = []
-    for (d, c1, c2, p, q), before in zip(sections, state, strict=True):
-        one = torch.ones_like(p)
+    following = []
+    for section, before in zip(sections, state, strict=True):
+        d, p, q, one = section[0], section[3], section[4], torch.ones_like(section[0])
         matrix = torch.stack([p, one, -q, one]).unflatten(0, (2, 2))
-        states = scan(matrix, torch.stack([c1, c2]) * samples, before)
-        samples = d * samples + torch.cat([before[0, ..., None], states[0, ..., :-1]], -1)
-        last.append(states[..., -1])
-    return samples, torch.stack(last)
+        states, after = scan(matrix, section[1:3] * samples, before, count)
+        samples = d * samples + states[0]
+        following.append(after)
+    return samples, torch.stack(following)
 
 
-def on_device(values: Array, device: torch.device) -> Tensor:
-    kind = np.int64 if values.dtype.kind in "iu" else np.float32
-    return torch.from_numpy(np.array(values, kind, order="C")).to(device)
+def convolve(samples: Tensor, responses: Tensor) -> Tensor:
+    """Each row with its own response, from rest, as one product of block Toeplitz form."""
+    frames = samples.shape[-1]
+    step = min(frames, _STEP)
+    windows = pad(samples, (frames, 0)).unfold(-1, frames + step, step)
+    taps = pad(responses[..., :frames], (step - 1, step)).unfold(-1, step, 1).flip(-2)
+    return (windows @ taps).flatten(-2)
 
 
-def toeplitz(responses: Array) -> Array:
-    """Impulse responses (..., SEGMENT) as the matrices that convolve with them."""
-    lags = np.subtract.outer(np.arange(SEGMENT), np.arange(SEGMENT))
-    return np.where(lags >= 0, responses[..., lags], 0.0)
+def run_cascades(t: Tensors, name: str, samples: Tensor, count: Tensor) -> Tensor:
+    """Filter each row through an unchanging cascade, however long, from `cascade_tables`."""
+    frames, state, powers = samples.shape[-1], t[f"{name}_state"], t[f"{name}_powers"]
+    out = (t[f"{name}_heard"][..., :frames] * state[..., None]).sum(-2)
+    back, left, samples = (
+        count - 1 - torch.arange(frames, device=count.device),
+        state,
+        stored(samples),
+    )
+    latest_first = stored(samples[..., back.clamp(min=0)] * (back >= 0))
+    for power in (count % _STEP, _STEP + count // _STEP):
+        left = (powers[..., power, :, :][..., 0, :, :] * left[..., None, :]).sum(-1)
+    state.copy_(left + (t[f"{name}_driven"][..., :frames] * latest_first[..., None, :]).sum(-1))
+    return out + convolve(samples, t[f"{name}_response"])
 
 
-class FixedCascades:
-    """One unchanging cascade a channel, however long, as four matrix products."""
-
-    def __init__(self, delta: Array, device: torch.device) -> None:
-        """From sections (channels, sections, 5) in delta form."""
-        step, drive, hear, through = _state_space(delta)
-        powers = [np.broadcast_to(np.eye(step.shape[-1]), step.shape)]
-        for _ in range(SEGMENT):
-            powers.append(step @ powers[-1])
-        stacked = np.stack(powers)
-        heard = np.einsum("ci,ncij->cnj", hear, stacked[:-1])
-        driven = np.einsum("ncij,cj->cin", stacked[:-1], drive)
-        responses = np.column_stack([through, np.einsum("cnj,cj->cn", heard[:, :-1], drive)])
-        self._powers, self._heard = on_device(stacked, device), on_device(heard, device)
-        self._driven = on_device(driven[..., ::-1], device)
-        self._responses = on_device(toeplitz(responses), device)
-        self._state = torch.zeros((*drive.shape, 1), device=device)
-
-    def silence(self) -> None:
-        self._state = torch.zeros_like(self._state)
-
-    def run(self, samples: Tensor) -> Tensor:
-        """Filter (channels, frames)."""
-        frames, column = samples.shape[-1], samples[..., None]
-        out = self._responses[:, :frames, :frames] @ column + self._heard[:, :frames] @ self._state
-        self._state = self._powers[frames] @ self._state + self._driven[..., -frames:] @ column
-        return out[..., 0]
-
-
-def _state_space(delta: Array) -> tuple[Array, Array, Array, Array]:
-    """Cascades (channels, sections, 5) as A, B, C and D, with two states a section."""
+def cascade_tables(name: str, delta: Array) -> dict[str, Array]:
+    """From sections (channels, sections, 5) in delta form, by way of a state space A, B, C, D."""
     channels, size = len(delta), 2 * delta.shape[1]
     # The last column stands for the input. `signal` is the cascade's output so far.
     step, signal = np.zeros((channels, size, size + 1)), np.zeros((channels, size + 1))
     signal[:, -1] = 1.0
-    for k, (d, c1, c2, p, q) in enumerate(delta.transpose(1, 2, 0)):
+    for k, (d, c1, c2, p, q) in enumerate(delta.astype(float).transpose(1, 2, 0)):
         s1, s2 = 2 * k, 2 * k + 1
         step[:, s1], step[:, s2] = c1[:, None] * signal, c2[:, None] * signal
         step[:, s1, s1], step[:, s2, s1], step[:, s1 : s2 + 1, s2] = p, -q, 1.0
         signal = d[:, None] * signal
         signal[:, s1] = 1.0
-    return step[..., :-1], step[..., -1], signal[:, :-1], signal[:, -1]
+    powers = [np.broadcast_to(np.eye(size), (channels, size, size))]
+    for _ in range(SEGMENT):
+        powers.append(step[..., :-1] @ powers[-1])
+    heard = np.stack([signal[:, None, :-1] @ power for power in powers[:-1]], 1)[:, :, 0]
+    return {
+        f"{name}_response": np.hstack([signal[:, -1:], (heard[:, :-1] @ step[..., -1:])[..., 0]]),
+        f"{name}_heard": heard.mT,
+        f"{name}_driven": np.concatenate([power @ step[..., -1:] for power in powers[:-1]], -1),
+        f"{name}_powers": np.stack(powers[:_STEP] + powers[::_STEP], 1),
+    }

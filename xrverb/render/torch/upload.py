@@ -1,152 +1,281 @@
-"""The host's side of the torch path: it reads the engine's lists, and sends a block at once."""
+"""All that the torch path reads of the engine's records, as the arrays that `tensors` names."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import torch
 
-from xrverb.dsp.compiler.simd import LANES
+from xrverb.dsp.compiler.jit import kernel
+from xrverb.dsp.compiler.records import record_at, table, view
+from xrverb.dsp.compiler.simd import LANES, group_count
 from xrverb.dsp.filters.blocks import ROW, SEGMENT
-from xrverb.dsp.filters.delay_line import FIXED_POINT, LONGEST_HOP, read_plan
+from xrverb.dsp.filters.delay_line import HALF_STEP_FILTER, read_plan
+from xrverb.dsp.filters.fdn import FDN
 from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.dsp.units import Array
-from xrverb.engine import layout
+from xrverb.engine import assets, layout
 from xrverb.engine.arena import Engine
-from xrverb.engine.layout import END, NODES, START
+from xrverb.engine.baking import FlatAsset
+from xrverb.engine.decay import follow_decay
+from xrverb.engine.layout import END, NODES, START, row_at, source_at
+from xrverb.engine.level.flow import line_nepers
 from xrverb.engine.sdn import STRIDE
-from xrverb.render.torch.flow import read_flow
+from xrverb.render.torch.recursion import cascade_tables
+from xrverb.render.torch.tensors import Capacity, needs
+from xrverb.rooms.plan import NEIGHBOURS, SHORTEST_SDN_LINE_S
 
-Fields = dict[str, Any]
-"""Named arrays, which become tensors when they are sent."""
+Arrays = dict[str, Any]
+Slots = dict[tuple[int, int], int]
+"""The slot on the device of each FDN that is awake, by its row of rooms and its place there."""
 
-FED_LISTS = (*range(layout.EARS, layout.EARS + 4), layout.BUS, layout.SENDS, layout.INJECTS)
-"""The lists whose paths read a source's line, in the order of Segment.fed."""
-
-
-@dataclass
-class Segment:
-    clock: int
-    counts: list[int]
-    rooms: list[tuple[int, int, bool]]  # of each FDN that is awake: asset, place in it, freshness
-    coupled: list[tuple[int, int]]  # places in `rooms` that an opening joins
-    heads: list[tuple[Any, ...]]  # slot, asset, and both ends of the decoder's fade
-    stretch_frames: int  # the shortest SDN line
-    shared: Fields
-    fed: Fields
-    pickups: Fields
-    sdns: Fields
+_SOURCE_LISTS = (*range(layout.EARS, layout.EARS + 4), layout.BUS, layout.SENDS, layout.INJECTS)
+"""Those whose paths read a source's line."""
+_MOST_RESERVED = 16
 
 
-def upload(segments: list[Segment], device: torch.device) -> None:
-    """Replace every array by a view of one tensor. Integers travel as the bits of floats."""
-    groups = [fields for s in segments for fields in (s.shared, s.fed, s.pickups, s.sdns)]
-    places = [(fields, name, array) for fields in groups for name, array in fields.items()]
-    if not places:
-        return
-    words = [array.astype("i4" if array.dtype.kind == "i" else "f4") for _, _, array in places]
-    packed = torch.from_numpy(np.concatenate([w.ravel().view("i4") for w in words]))
-    parts = packed.to(device).split([w.size for w in words])
-    for (fields, name, array), part in zip(places, parts, strict=True):
-        typed = part.long() if array.dtype.kind == "i" else part.view(torch.float32)
-        fields[name] = typed.view(array.shape)
+def read_constants(engine: Engine) -> tuple[Arrays, Capacity]:
+    output, node, other = engine.size.output, np.arange(NODES), NEIGHBOURS.T
+    channels, steps = (output.order + 1) ** 2, 2 * int(engine.state["longest_frames"] + 2 * SEGMENT)
+    return {
+        "matrix": np.eye(output.channels, channels) if output.matrix is None else output.matrix,
+        "half_step": HALF_STEP_FILTER,
+        "sdn_leaving": np.argsort((node - (node > other)) * NODES + other, None),
+    }, {"paths": 1, "sources": 1, "gains": channels, "source_steps": steps}
 
 
-def read_segment(engine: Engine) -> Segment:
-    """A copy of all that is to be played in the engine's present segment."""
-    e, size = engine.state, int(engine.state["list_size"])
-    counts, frames, channels = e["counts"].tolist(), int(e["frames"]), (e["order"] + 1) ** 2
-    table = engine.table("lists", np.int32, layout.LISTS * size).reshape(-1, size)
-    lists = [row[:count].copy() for row, count in zip(table, counts, strict=True)]
-    pool, sounding = engine.table("paths", layout.PATH, size), lists[layout.SOUNDING]
-    rows, sends = engine.table("rooms", layout.ROOM_ROW, e["rows_used"]), pool[lists[layout.SENDS]]
-    awake, places = np.nonzero(rows["fdns"]["awake"])
-    bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
-    samples = engine.table("samples", np.float32, len(sounding) * ROW).reshape(-1, ROW)
-    rotations = rows["rotation"]["matrix"][awake, :, : channels * e["bus_width"]]
-    rotations = rotations.reshape(len(awake), 2, channels, e["bus_width"])[..., :channels]
-    sharing, flow, pairs = read_flow(engine, rows, awake, places)
-    shared = {
-        "drained": lists[layout.DRAINED],
-        "sounding": sounding,
-        "samples": samples[:, :frames].copy(),
-        "bus": bus.reshape(-1, frames)[:channels].copy(),
-        "send_matrix": sends["gains"][..., places].transpose(1, 2, 0)
-        * (sends["room"] == awake[:, None]),
-        "sharing": sharing,
-        "rotations": rotations * rows["heard"][awake, None, None, None],
-        "locked": e["locked"][:, :frames] * (e["locked_segment"] == e["segment"]),
-        **flow,
-    }
-    rooms = [
-        (int(rows["asset"][row]), int(slot), bool(rows["fdns"]["fresh"][row, slot]))
-        for row, slot in zip(awake, places, strict=True)
-    ]
-    slots, fade = e["heads"], e["head_fade"]
-    heads = [
-        (slot, int(slots["asset"][slot]), *np.abs((slot != e["head"]) - fade).tolist())
-        for slot in np.flatnonzero(slots["active"]).tolist()
-    ]
-    width = layout.MOST_GAINS if heads else channels
-    fed = _paths(pool, np.concatenate([lists[which] for which in FED_LISTS]), width, frames)
-    pickups = _paths(pool, lists[layout.PICKUPS], channels, frames)
-    sdns, stretch = _sdns(engine.sources, pool, lists, frames)
-    return Segment(
-        int(e["clock"]), counts, rooms, pairs, heads, stretch, shared, fed, pickups, sdns
+def read_asset(flat: FlatAsset, channels: int) -> tuple[list[Arrays], list[Capacity]]:
+    """The tables of a head or of a room's FDNs, and the capacities that the asset needs."""
+    content = flat.content
+    if flat.kind == assets.SDN_LINES_ASSET:
+        frames = int(view(content, assets.SDN_LINES)["longest_frames"]) + 2 * SEGMENT
+        return [], [{"sdn_frames": frames, "node_steps": 2 * frames}]
+    parts = [_head(content, channels)] if flat.kind == assets.HEAD_ASSET else []
+    if flat.kind == assets.ROOM_ASSET:
+        room = view(content, assets.ROOM)
+        starts = room["fdns"] + room["fdn_offsets"][: room["fdn_count"]]
+        parts = [_fdn(content[start:]) for start in starts]
+    return [part[0] for part in parts], [size for a, more in parts for size in (needs(a), more)]
+
+
+def _head(flat: Array, channels: int) -> tuple[Arrays, Capacity]:
+    head = view(flat, assets.HEAD)
+    widths = int(head["width"]), int(head["decoder_width"])
+    poles, decoder = np.zeros((2, 2, max(widths))), np.zeros((2, channels, max(widths)))
+    for bank, (name, width) in enumerate(zip(("poles", "decoder_poles"), widths, strict=True)):
+        poles[:, bank, :width] = table(flat, head[name], np.float32, 2 * width).reshape(2, -1)
+    gains = table(flat, head["decoder_gains"], np.float32, 2 * channels * widths[1])
+    decoder[..., : widths[1]], (real, imaginary) = gains.reshape(2, channels, -1), poles[..., 1::2]
+    return {
+        "head_poles": np.stack([[[real, -imaginary], [imaginary, real]]] * 2, 2),
+        "head_heard": np.arange(0, max(widths), 2) < np.array(widths)[:, None],
+        "head_decoder": decoder.reshape(2, channels, -1, 2).transpose(0, 3, 2, 1),
+    }, {"heads": 2, "gains": widths[0]}
+
+
+def _fdn(flat: Array) -> tuple[Arrays, Capacity]:
+    outputs, lines, feeds, allpasses, taps = (net := view(flat, FDN)).item()[:5]
+    made: Arrays = {}
+
+    def array(name: str, kind: str, *shape: int) -> Array:
+        return table(flat, net[name], kind, math.prod(shape)).reshape(shape)
+
+    for name, count in (("feed", feeds), ("line", lines), ("output", outputs)):
+        shape = group_count(count), net[f"{name}_section_count"], COEFFICIENTS, LANES
+        delta = np.moveaxis(array(f"{name}_sections", "f4", *shape), -1, 1)
+        made |= cascade_tables(f"fdn_{name}", delta.reshape(shape[0] * LANES, *shape[1:3])[:count])
+    delays = array("diffuser_frames", "i4", feeds, allpasses).T[..., None]
+    gains = array("diffuser_gains", "f4", feeds, allpasses).T[..., None] * (delays > 0)
+    echo, late = np.divmod(np.arange(SEGMENT), np.maximum(delays, 1))
+    made["fdn_diffuser_echoes"] = gains.astype(float) ** echo * ((late == 0) & (echo > 0))
+    made |= {"fdn_diffuser_frames": delays, "fdn_diffuser_gain": gains}
+    # A target is (0, an output) or (1, a line).
+    targets = np.repeat([0, 1], [outputs, lines]), np.r_[:outputs, :lines]
+    counts = np.diff(array("tap_ends", "i4", outputs + lines + 1))
+    for name, kind in (("feeds", "i4"), ("frames", "i4"), ("gains", "f4")):
+        rows = np.zeros((outputs + lines, counts.max(initial=1)), kind)
+        rows[np.arange(rows.shape[1]) < counts[:, None]] = array(f"tap_{name}", kind, taps)
+        made[f"fdn_tap_{name}"] = np.zeros((rows.shape[1], 2, max(outputs, lines)), kind)
+        made[f"fdn_tap_{name}"][:, *targets] = rows.T
+    made["fdn_matrix"] = np.zeros((2, max(outputs, lines), lines))
+    made["fdn_matrix"][targets] = array("matrix", "f4", outputs + lines, lines)
+    made["fdn_line_frames"] = line_frames = array("line_frames", "i4", lines, 1)
+    longest = {"diffuser": delays, "feed": made["fdn_tap_frames"], "line": line_frames}
+    sizes = {f"{name}_frames": x.max(initial=0) + SEGMENT for name, x in longest.items()}
+    stretches = math.ceil(SEGMENT / line_frames.min(initial=SEGMENT))
+    return made, sizes | {"fdn_stretches": stretches, "feeds": 1, "lines": 1}
+
+
+def read_reserve(engine: Engine, sources: int, stored: Iterable[int]) -> Capacity:
+    """Enough for so many sources in the stored rooms, with their cross-fades, and one room more."""
+    e, kinds = engine.state, engine.table("assets", assets.ASSET, assets.MOST_ASSETS)["kind"]
+    rooms = [view(engine.asset(k), assets.ROOM) for k in stored if kinds[k] == assets.ROOM_ASSET]
+    zones, voices = int(e["level"]["zones_used"]) * (e["level"]["zones_used"] > 1), 3 * sources // 2
+    walls = (NODES * x["walled"] + min(x["image_count"], x["most_images"]) for x in rooms)
+    paths = voices * (3 + max(walls, default=0)) * (2 if zones else 1)
+    shelved = paths if zones or engine.sources["directional"].any() else paths // 4
+    reserve = {"sources": sources, "paths": paths, "shelved": shelved}
+    if fdns := sum(room["fdn_count"] for room in rooms):
+        reserve |= {"fdns": min(fdns + 1, _MOST_RESERVED), "turns": min(2 * zones, _MOST_RESERVED)}
+    if e["sdn_lines"]:
+        stretches = math.ceil(SEGMENT / int(SHORTEST_SDN_LINE_S * e["rate"] - 0.5))
+        reserve |= {"sdns": sources, "pickups": voices * NODES, "sdn_stretches": stretches}
+    return reserve
+
+
+def playing_assets(engine: Engine) -> tuple[dict[int, int], dict[tuple[int, int], Any]]:
+    """Each head by its slot, and each FDN that is awake: its asset, and if it starts afresh."""
+    heads, rows = engine.state["heads"], _rows(engine)
+    awake = [(row, place) for row, place in np.argwhere(rows["fdns"]["awake"]).tolist()]
+    return (
+        {slot: int(heads["asset"][slot]) for slot in np.flatnonzero(heads["active"]).tolist()},
+        {key: (int(rows["asset"][key[0]]), rows["fdns"]["fresh"][key]) for key in awake},
     )
+
+
+def _rows(engine: Engine) -> Array:
+    return engine.table("rooms", layout.ROOM_ROW, engine.state["rows_used"])
+
+
+def _list(engine: Engine, which: int) -> Array:
+    first = which * int(engine.state["list_size"])
+    return engine.table("lists", np.int32, first + engine.state["counts"][which])[first:]
+
+
+def read_segment(engine: Engine, slots: Slots, held: Capacity) -> tuple[Arrays, Capacity]:
+    """What is to be played now, and the capacities that the arrays' shapes do not tell."""
+    e, frames, channels = engine.state, int(engine.state["frames"]), held["channels"]
+    pool = engine.table("paths", layout.PATH, e["list_size"])
+    dry, sounding = np.zeros((e["sources_used"], frames), "f4"), _list(engine, layout.SOUNDING)
+    samples = engine.table("samples", np.float32, len(sounding) * ROW)
+    dry[sounding] = samples.reshape(-1, ROW)[:, :frames]
+    bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
+    index = np.concatenate([_list(engine, which) for which in _SOURCE_LISTS])
+    lists = np.repeat(_SOURCE_LISTS, e["counts"].take(_SOURCE_LISTS))
+    order = np.argsort(pool["shelf_frames"][index] <= 0, kind="stable")  # shelved paths are first
+    nodes = (order - len(order)) % NODES  # injects are last, and come six at a time
+    (paths, arrays), lists = _paths("path", pool, index[order], held["gains"], frames), lists[order]
+    shelved = paths[: np.count_nonzero(paths["shelf_frames"] > 0)]
+    arrays |= {
+        "frames": np.array([frames]),
+        "dry": dry,
+        "drained": np.bincount(_list(engine, layout.DRAINED)),
+        "bus": bus.reshape(-1, frames)[:channels],
+        "path_list": lists,
+        "inject_rows": (paths["line"] * NODES + nodes) * (lists == layout.INJECTS),
+        "shelf_sections": _by_section(shelved["shelf_sections"]),
+        "shelf_used": np.ones(len(shelved)),
+        "shelf_fresh": shelved["fresh_shelves"],
+        "shelf_moved": arrays["path_moved"][: len(shelved)] * ~shelved["fresh_shelves"],
+    }
+    if e["binaural"]:
+        levels = np.abs((np.arange(2) != e["head"]) - e["head_fade"][:, None])
+        arrays["decoder_levels"] = levels * e["heads"]["active"]
+    if slots:
+        arrays |= _rooms(engine, slots, paths, lists == layout.SENDS, held)
+    if len(ids := _list(engine, layout.SDNS)):
+        arrays |= _paths("pickup", pool, _list(engine, layout.PICKUPS), channels, frames)[1]
+        arrays |= _sdns(engine.sources["sdn"][: ids.max() + 1], np.bincount(ids), frames)
+        return arrays, {"sdn_stretches": math.ceil(SEGMENT / arrays["sdn_whole"][..., ids].min())}
+    return arrays, {}
 
 
 def _by_section(sections: Array) -> Array:
-    """(paths, ..., 16) to (..., sections, 5, paths)."""
+    """(paths, ..., 16) to (..., sections, 5, 1, paths)."""
     used = sections[..., : RUN * COEFFICIENTS].reshape(*sections.shape[:-1], RUN, COEFFICIENTS)
-    return np.moveaxis(used, 0, -1)
+    return np.moveaxis(used, 0, -1)[..., None, :]
 
 
-def _paths(pool: Array, indices: Array, width: int, frames: int) -> Fields:
-    """At each hop, a delay is split into whole half-steps and a rest that float32 can hold."""
-    paths = pool[indices]
-    shelved = np.flatnonzero(paths["shelf_frames"] > 0)
+def _paths(kind: str, pool: Array, index: Array, width: int, frames: int) -> tuple[Array, Arrays]:
+    """Filters' state is on the device, so a record's own holds the place where it was listed."""
+    paths, places = pool.take(index), np.arange(len(index))
+    moved, pool["state"][index, 0, 0] = (places - paths["state"][:, 0, 0]) * ~paths["fresh"], places
     start, end = paths["delay_frames"].T
-    hop, middle, slope = read_plan(start, end, frames)
-    hops = np.arange(-(-frames // hop.min(initial=LONGEST_HOP)))
-    whole, rest = np.divmod(middle[:, None] + (slope * hop)[:, None] * hops, FIXED_POINT)
-    return {
-        "indices": indices,
-        "lines": paths["line"],
-        "hop": hop[:, None],
-        "whole": whole,
-        "rest": rest / FIXED_POINT,
-        "slope": slope[:, None] / FIXED_POINT,
-        "gains": paths["gains"][..., :width].transpose(1, 2, 0),
-        "sections": _by_section(paths["sections"]),
-        "kept": ~paths["fresh"],
-        "shelved": shelved,
-        "shelves": _by_section(paths["shelf_sections"][shelved]),
-        "shelves_kept": ~paths["fresh_shelves"][shelved],
-    }
+    fields = dict(zip(("hop", "middle", "slope"), read_plan(start, end, frames), strict=True))
+    fields |= {"moved": moved, "row": paths["line"], "fresh": paths["fresh"]}
+    fields["gains"] = paths["gains"][..., :width].transpose(1, 2, 0)
+    fields["sections"] = _by_section(paths["sections"])
+    return paths, {f"{kind}_{name}": array for name, array in fields.items()}
 
 
-def _sdns(sources: Array, pool: Array, lists: list[Array], frames: int) -> tuple[Fields, int]:
-    ids = lists[layout.SDNS]
-    if not len(ids):
-        return {}, SEGMENT
-    sdns = sources["sdn"][ids]
-    start, end = (
-        sdns["delay_frames"][:, START, ..., None],
-        sdns["delay_frames"][:, END, ..., None],
+def _sdns(sdns: Array, running: Array, frames: int) -> Arrays:
+    delays, air, rows = (
+        np.moveaxis(sdns[name][..., :NODES], 0, -1)
+        for name in ("delay_frames", "air_sections", "scattering")
     )
-    slope = (end - start) * (1.0 / frames)
-    stride_ends = np.minimum(np.arange(0, frames, STRIDE) + STRIDE, frames)
-    whole = (start + slope * stride_ends - 0.5).astype(int)
-    fields = {
-        "ids": ids,
-        "fresh": ids[sdns["fresh"]],
-        "injects_to": np.searchsorted(ids, pool["line"][lists[layout.INJECTS][::NODES]]),
-        "whole": whole,
-        "rest": start - whole,
-        "slope": slope,
-        "air": np.moveaxis(sdns["air_sections"][..., :NODES], 2, 0),
-        "scattering": np.moveaxis(sdns["scattering"][..., :NODES], 0, 2),
-        "highpass": sdns["highpass"][:, ::LANES].T,
+    slope = (delays[END] - delays[START]) * (1.0 / frames)
+    stride_ends = np.minimum(np.arange(0, SEGMENT, STRIDE) + STRIDE, frames)
+    whole = (delays[START] + np.multiply.outer(stride_ends, slope) - 0.5).astype(int)
+    return {
+        "sdn_fresh": sdns["fresh"] | (running == 0),
+        "sdn_whole": whole,
+        "sdn_rest": delays[START] - whole,
+        "sdn_slope": slope,
+        "sdn_air": air.swapaxes(0, 1)[:, None],
+        "sdn_scattering": rows[:, :, None] * running,
+        "sdn_highpass": sdns["highpass"][:, ::LANES].T[:, None, None, None],
     }
-    return fields, int(whole.min())
+
+
+def _rooms(engine: Engine, slots: Slots, paths: Array, is_send: Array, held: Capacity) -> Arrays:
+    e, rows, count = engine.state, _rows(engine), max(slots.values()) + 1
+    channels, outputs, width = held["channels"], held["outputs"], e["bus_width"]
+    sends, sharing = np.zeros((2, count, len(paths))), np.zeros((2, count, count))
+    rotations, metered = np.zeros((2, channels, count, outputs)), np.zeros((count, outputs))
+    # A turn adds to each line so much of itself and so much of a partner. The last is the loss.
+    doors = e["level"]["couplings"][e["level"]["couplings"]["sine"].any(1)]
+    shape = len(doors) + 1, count, held["lines"]
+    partners, partner_lines = np.zeros(shape[:2], int), np.zeros(shape, int)
+    turns, coupled = np.zeros((shape[0], 2, 2, *shape[1:])), {}
+    for (index, place), slot in slots.items():
+        row, flat = rows[index], engine.asset(int(rows["asset"][index]))
+        sends[:, slot] = paths["gains"][..., place].T * (is_send & (paths["room"] == index))
+        matrix = row["rotation"]["matrix"][:, : channels * width].reshape(2, channels, width)
+        rotations[:, :, slot] = matrix[:, :outputs, :channels].mT * row["heard"]
+        metered[slot, : LANES if row["heard"] else 1] = 1.0
+        if place or e["level"]["zones_used"] < 2:
+            continue
+        room = view(flat, assets.ROOM)
+        coupled[index] = lines = room["coupled_line_numbers"][: room["coupled_lines"]]
+        if row["loss_hz"].any() and len(lines):
+            net = view(flat := flat[room["fdns"] :], FDN)
+            lines_s = table(flat, net["line_frames"], np.int32, net["lines"])[lines] / e["rate"]
+            rest = room["lines_s"], room["coupled_s"], room["least_decay_hz"]
+            nepers = [line_nepers(loss_hz, *rest) for loss_hz in row["loss_hz"]]
+            turns[-1, :, 0, slot][:, lines] = np.expm1(np.outer(nepers, lines_s))
+        for other, gain, _ in row["shares"].tolist() * int(row["shared_segment"] == e["segment"]):
+            if (other, 0) in slots:
+                sharing[:, slots[other, 0], slot] += gain
+    for turn, (link, (a, b), sines, _) in enumerate(doors.tolist()):
+        pairs = min(len(coupled[a]), len(coupled[b]))
+        ends = (slots[a, 0], coupled[a][:pairs]), (slots[b, 0], np.roll(coupled[b][:pairs], -link))
+        for sign, (slot, lines), other in zip((1, -1), ends, ends[::-1], strict=True):
+            partners[turn, slot], partner_lines[turn, slot, lines] = other
+            gains = np.column_stack([np.sqrt(1 - sines**2) - 1, sign * sines])
+            turns[turn, :, :, slot][..., lines] = gains[..., None]
+    made = {"sends": sends, "sharing": sharing, "rotations": rotations, "metered": metered}
+    flow = {"turn_fdns": partners, "turn_lines": partner_lines, "turn_gains": turns}
+    return made | flow if turns.any() else made
+
+
+def head_locked(engine: Engine) -> Array | float:
+    """What goes straight to the output (frames, channels). Like the beds, it stays on the host."""
+    e, gains = engine.state, engine.table("locked_gains", np.float32, 2 * engine.state["channels"])
+    is_heard = e["locked_segment"] == e["segment"]
+    return e["locked"][:, : e["frames"]].T @ gains.reshape(2, -1) if is_heard else 0.0
+
+
+def report_powers(engine: Engine, slots: Slots, fdns: Array, sdns: Array) -> None:
+    """Tell the engine each network's mean square, so that it can put a silent one to sleep."""
+    awake = np.array([(*key, slot) for key, slot in slots.items()], np.int64).reshape(-1, 3)
+    _follow_decays(engine.address, awake, fdns, _list(engine, layout.SDNS), sdns)
+
+
+@kernel
+def _follow_decays(address: int, awake: Array, fdns: Array, ids: Array, sdns: Array) -> None:
+    e = record_at(address, layout.ENGINE)
+    for k in range(len(awake)):
+        fdn = row_at(e, awake[k, 0]).fdns[awake[k, 1]]
+        follow_decay(e, fdn.decay, fdns[awake[k, 2]], fdn.fed)
+    for k in range(len(ids)):
+        follow_decay(e, source_at(e, ids[k]).sdn.decay, sdns[ids[k]], source_at(e, ids[k]).sounding)
