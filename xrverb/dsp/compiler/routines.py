@@ -1,15 +1,19 @@
 """Compiling the parts of a kernel to LLVM IR alone, and optimising the kernel once.
 
 numba would optimise each part, with all that it calls, and make machine code of it. Only the
-kernel's machine code ever runs, so that work is done once, for the kernel.
+kernel's machine code ever runs, so linking and optimising are done once, for the kernel.
 """
 
+import gc
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_GC_OBJECTS = 500_000
+"""A compilation keeps most of what it makes, so collecting less often saves much time."""
 
 
 def _optimise(module: Any) -> None:
@@ -22,7 +26,31 @@ def _optimise(module: Any) -> None:
     passes.getModulePassManager().run(module, passes)
 
 
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """With all that they call. Linking drops a function unless its caller is already there."""
+    found: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in found:
+            for callee in getattr(library, "callees", ()):
+                visit(callee)
+            found[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(reversed(found))
+
+
 class _KernelLibrary(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
+    def finalize(self) -> None:
+        self._choose_links()
+        super().finalize()
+
+    def _choose_links(self) -> None:
+        self._linking_libraries = _callers_first(self._linking_libraries)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -34,6 +62,9 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _IrLibrary(_KernelLibrary):
+    def _choose_links(self) -> None:
+        self.callees, self._linking_libraries = self._linking_libraries, []
+
     @property
     def codegen(self) -> Any:
         """numba stores a function's Python environment through this, and a routine has none."""
@@ -62,4 +93,9 @@ class KernelCompiler(Compiler):
         state: Any = self.state
         state.library = _KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super()._compile_core()
+        thresholds = gc.get_threshold()
+        gc.set_threshold(_GC_OBJECTS, *thresholds[1:])
+        try:
+            return super()._compile_core()
+        finally:
+            gc.set_threshold(*thresholds)
