@@ -23,6 +23,7 @@ class _Audio:
     def open(self, size, device):
         self.engine = engine = Engine(size, self.commands, self.reports)
         self.callback = compiled_callback(engine, size.inputs)
+        self.callback.data["sheds"] = False  # so that the sound does not depend on the machine
         self.store, self.write, self.drop = engine.store, engine.write, engine.drop
 
 

@@ -114,7 +114,8 @@ def test_any_commands_leave_the_engine_whole(seed):
         bare.control.set_head(bare.uploads.add(head))
         bare.render(4 * RATE)
         state = bare.engine.state
-        assert state["free_path_count"] == state["paths_used"] and not state["pooled_paths"]
+        assert state["free_path_count"] == state["paths_used"] - layout.SECTORS
+        assert not state["pooled_paths"]
         clip = bare.add_clip(np.random.default_rng(0).uniform(-0.1, 0.1, 4000))
         bare.control.play_clip(bare.add_source(), 1, clip, False, 0)
         heard.append(bare.render(8000))

@@ -130,7 +130,7 @@ def test_only_the_loudest_images_play_and_they_change_without_a_click():
 
 
 @pytest.mark.parametrize("change", ["room", "model", "head"])
-def test_a_change_reaches_a_quarter_of_many_sources_at_a_time(change):
+def test_a_change_reaches_an_eighth_of_many_sources_at_a_time(change):
     made = renderer("hybrid", "binaural")
     for k in range(63):
         made.add_source(Source(name=str(k), position=(1 + k / 20, 1, 1)))
@@ -139,5 +139,5 @@ def test_a_change_reaches_a_quarter_of_many_sources_at_a_time(change):
         room("sdn" if change == "model" else "hybrid", 0.5)
     )
     fading = []
-    play(made, noise(0.2, 64), each=lambda _: fading.append(int(made._engine.state["cross_fades"])))
-    assert max(fading) == 16 and fading[-1] == 0
+    play(made, noise(0.4, 64), each=lambda _: fading.append(int(made._engine.state["cross_fades"])))
+    assert max(fading) == 8 and fading[-1] == 0

@@ -83,7 +83,7 @@ def test_a_bad_sample_is_played_as_zero(model, bad):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_many_sources_are_the_sum_of_each_and_may_join_late(model):
+def test_in_full_detail_many_sources_are_the_sum_of_each_and_may_join_late(model):
     places = np.random.default_rng(1).uniform(0.2, 2.5, (67, 3)).tolist()
     options = [
         {"position": place, "directivity": "voice" if k % 5 else "omni", "gain_db": -k % 7}
@@ -91,7 +91,7 @@ def test_many_sources_are_the_sum_of_each_and_may_join_late(model):
     ]
     dry, together, joined = (
         noise(0.06, len(places)),
-        renderer(model, "binaural", **options[0]),
+        renderer(model, "binaural", scene={"full_detail": True}, **options[0]),
         1000,
     )
     dry[:joined, 1:] = 0

@@ -34,6 +34,10 @@ Bits = Annotated[
         help="16- or 24-bit integers, in place of 32-bit float.",
     ),
 ]
+FullDetail = Annotated[
+    bool,
+    typer.Option("--full-detail", help="Do not merge the reflections of sources that are masked."),
+]
 Device = Annotated[
     str,
     typer.Option(

@@ -7,7 +7,7 @@ import typer
 
 from xrverb.cli import console
 from xrverb.cli.batch import Cluster, Jobs, is_batch, run_batch
-from xrverb.cli.options import Bits, Device, Format
+from xrverb.cli.options import Bits, Device, Format, FullDetail
 
 
 def render(
@@ -23,6 +23,7 @@ def render(
     device: Device = "cpu",
     jobs: Jobs = 1,
     cluster: Cluster = None,
+    full_detail: FullDetail = False,
 ) -> None:
     """Render scene files to sound files, until the tail has died or for the scene's duration.
 
@@ -36,6 +37,7 @@ def render(
         "bits": bits,
         "block_size": block,
         "device": device,
+        "full_detail": full_detail,
     }
     if is_batch(scenes, out, cluster):
         run_batch(render_file, scenes, out, ".wav", settings, jobs, cluster)

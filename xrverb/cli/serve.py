@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from xrverb.cli import console
-from xrverb.cli.options import Device, Format
+from xrverb.cli.options import Device, Format, FullDetail
 from xrverb.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,6 +67,7 @@ def serve(
     input_device: Annotated[
         str | None, _option("NAME", "The device for --inputs, if it is not --audio-device.")
     ] = None,
+    full_detail: FullDetail = False,
 ) -> None:
     """Play a scene on a sound device, and follow OSC messages until Ctrl-C.
 
@@ -78,6 +79,7 @@ def serve(
     if duration is not None and not 0 < duration < 1e9:
         raise InputError(f"--duration is {duration:g}. Give seconds above 0, or leave it out.")
     scene, files = _scene(scene_file, web is not None, rate, output)
+    scene = replace(scene, full_detail=True) if full_detail else scene
     if record is not None:
         if record.suffix.lower() != ".wav":
             raise InputError(f"--record {record}: the name must end in .wav.")
@@ -154,6 +156,8 @@ def _summary(status: "Status") -> str:
         f"sources {len(status.sources)} ({playing} playing)  "
         f"dropouts {status.dropouts}  rejected {status.rejected_count}"
     )
+    if status.shed_sources:
+        text += f"  overloaded: {status.shed_sources} sources in less detail"
     if status.limiter_gain < 0.99:
         text += f"  limiting {-20 * math.log10(status.limiter_gain):.0f} dB"
     return text if status.device else f"{text}  no device"

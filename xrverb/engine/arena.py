@@ -86,6 +86,8 @@ class Engine:
             ("zones", 0, ZONE.itemsize * (1 + before["level"]["zones_used"])),
             ("links", 0, LINK.itemsize * MOST_LINKS),
             ("sources", 0, SOURCE.itemsize * before["sources_used"]),
+            ("source_powers", 0, 4 * before["sources_used"]),
+            ("sector_rings", 0, layout.SECTORS * line_bytes // 2),
             ("paths", 0, PATH.itemsize * paths),
             ("free_paths", 0, 4 * paths),
             ("limiter_delay", 0, 4 * before["limiter"]["frames"] * before["channels"]),
@@ -145,7 +147,7 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
     rate, output, sources = size.rate, size.output, size.sources
     channels, columns = channel_count(output.order), max(sources, size.inputs)
     bus_width, pooled = group_count(channels) * LANES, size.paths_a_source * sources
-    paths = 1 + 2 * layout.WALL_PATHS * sources + pooled
+    paths = 1 + layout.SECTORS + 2 * layout.WALL_PATHS * sources + pooled
     matrix, power = np.zeros((bus_width, 0), np.float32), np.zeros((channels, len(OCTAVES_HZ)))
     if output.matrix is not None:
         matrix = np.zeros((bus_width, group_count(output.channels) * LANES), np.float32)
@@ -182,6 +184,7 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
         reports=reports.address,
         segment=1,  # so that what has never played is not taken for what just did
         rows_used=1,
+        paths_used=layout.SECTORS,
         heading=(1.0, 0.0),
         head_age_s=1.0,
         head_fade=(1.0, 1.0),
@@ -200,12 +203,14 @@ def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
         zones=Zeros(1 + MOST_ROOMS, ZONE),
         links=Zeros(MOST_LINKS, LINK),
         sources=Zeros(sources, SOURCE),
+        source_powers=Zeros(sources + LANES),
         samples=Zeros((sources + 1) * ROW),
         input_rows=Zeros(columns * ROW),
         lists=Zeros(layout.LISTS * paths),
         paths=Zeros(paths, PATH),
         free_paths=Zeros(paths),
         streams=Zeros(size.streams * one_stream, np.uint8),
+        sector_rings=Zeros(layout.SECTORS * line_floats),
         lines=Zeros(2 * line_floats * sources),
     )
     state = view(arena, ENGINE)

@@ -5,6 +5,7 @@ from xrverb.dsp.compiler.records import Record, address_of, record_at, record_in
 from xrverb.dsp.compiler.simd import LANES
 from xrverb.dsp.filters.fdn import FDN
 from xrverb.dsp.filters.sections import COEFFICIENTS, SECTION
+from xrverb.dsp.filters.shelves import SHELF_GAINS
 from xrverb.engine.layout import NODES, PORTS, ROOM_FDNS, SCATTERING_ROWS, row_at
 from xrverb.rooms.plan import MOST_IMAGES, MOST_LEVEL_ANCHORS
 
@@ -41,6 +42,7 @@ IMAGE = record_type(
     transform=("f8", (3, 4)),
     gain="f8",
     loudness="f8",  # of its filter, in the middle octaves
+    shelves=("f8", SHELF_GAINS),  # the nearest to its filter
     sections=("f4", 2 * COEFFICIENTS),
 )
 
@@ -53,11 +55,12 @@ ROOM = record_type(
     reach_m="f8",
     walled="?",
     recursive="?",
-    ring_frames="f8",
+    tail_frames="f8",
     direct_correction_m="f8",
     source_corrections_m=("f8", NODES),
     listener_corrections_m=("f8", NODES),
     reflection_gains=("f8", NODES),
+    reflection_shelves=("f8", (NODES, SHELF_GAINS)),  # the nearest to their filters
     image_count="i8",
     most_images="i8",
     fdn_count="i8",

@@ -96,7 +96,7 @@ def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
     walls, highpass = plan.walls, _highpass(plan.highpass_hz, rate)
     networks = [] if plan.network is None else [plan.network]
     networks += [local.network for local in plan.local_fields]
-    fdns = [flat_fdn(_after(highpass, network)) for network in networks]
+    fdns = [flat_fdn(_with_highpass(highpass, network)) for network in networks]
     content = flatten(
         assets.ROOM,
         reach_m=plan.reach_m,
@@ -113,6 +113,7 @@ def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
     if walls is not None:
         room["walled"], room["recursive"] = True, plan.recursive
         room["reflection_sections"] = delta_sections(walls.reflection_sos).reshape(NODES, -1)
+        room["reflection_shelves"] = _nearest_shelves(walls.reflection_sos, rate)
         for name in set(vars(walls)) & set(assets.ROOM.names):
             room[name] = getattr(walls, name)
         shares = walls.admittances / walls.admittances.sum(axis=1, keepdims=True)
@@ -120,17 +121,23 @@ def flat_room(plan: RoomPlan, rate: float) -> FlatAsset:
         room["scattering"][AXIS_ROWS:PRESSURE_ROWS, :NODES] = np.sqrt(shares).T
         room["scattering"][PRESSURE_ROWS:, :NODES] = walls.pressure_weights.T
         room["highpass"] = np.repeat(delta_sections(highpass), LANES)
-        room["ring_frames"] = 2 * plan.tail_s * rate
+        room["tail_frames"] = 2 * plan.tail_s * rate
     if plan.images is not None and len(gains := plan.images.gains):
         room["image_count"], images = len(gains), room["images"][: len(gains)]
         middle_db = magnitude_db(plan.images.sos, OCTAVES_HZ[2:6], rate).mean(-1)
         images["transform"], images["gain"] = plan.images.transforms, gains
         images["loudness"] = 10 ** (middle_db / 20)
+        images["shelves"] = _nearest_shelves(plan.images.sos, rate)
         images["sections"] = delta_sections(plan.images.sos).reshape(len(gains), -1)
     return FlatAsset(assets.ROOM_ASSET, content)
 
 
-def _after(highpass: Array, network: Fdn) -> Fdn:
+def _nearest_shelves(sos: Array, rate: float) -> Array:
+    levels_db = magnitude_db(sos, np.minimum(OCTAVES_HZ, rate / 2), rate)
+    return nearest_shelf_gains(np.maximum(levels_db, -100.0), rate)
+
+
+def _with_highpass(highpass: Array, network: Fdn) -> Fdn:
     first = np.tile(highpass, (len(network.feed_sos), 1, 1))
     return replace(network, feed_sos=np.concatenate([first, network.feed_sos], axis=1))
 

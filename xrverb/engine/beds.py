@@ -49,7 +49,7 @@ def _add_locked(e: Record, ear: int, samples: Floats, step: int) -> None:
 
 
 @routine
-def add_unplaced(e: Record, source: Record, begin: float, end: float) -> None:
+def add_bed_or_locked(e: Record, source: Record, begin: float, end: float) -> None:
     """Add what a source plays as a bed, or head-locked, with its gain at both ends."""
     row, channels = floats(e.rows) + ROW, 1 if source.playing & layout.BED_FIELD else 0
     for player in source.players:
@@ -96,7 +96,7 @@ def play_beds(e: Record, first: int) -> None:
     for order in range(e.order + 1):
         bed, is_running = e.beds[order], e.clock < e.beds[order].stop_frame
         if bed.segment == e.segment:
-            bed.stop_frame = e.clock + e.frames + int(layout.FILTER_RING_S * e.rate)
+            bed.stop_frame = e.clock + e.frames + int(layout.FILTER_TAIL_S * e.rate)
         elif is_running:
             clear_groups(floats(bed.bus), _groups(order), e.frames)
         else:
@@ -111,4 +111,4 @@ def play_beds(e: Record, first: int) -> None:
         channels = (order + 1) * (order + 1)
     if channels:
         update_rotation(e, e.bed_rotation, axes(e.listener.pose[3:]), 1.0, 1.0, (0.0, 0.0, 0.0))
-        add_rotated(e, e.bed_rotation, field, channels)
+        add_rotated(e, e.bed_rotation, field, channels, channels)

@@ -16,9 +16,10 @@ from xrverb.engine.commands import release_an_asset, take_commands
 from xrverb.engine.head import begin_heads, play_heads
 from xrverb.engine.layout import ENGINE, WHOLE_BLOCK
 from xrverb.engine.limiter import limit
-from xrverb.engine.mixer import play_lists
+from xrverb.engine.mixer import play_lists, play_sectors
 from xrverb.engine.players import take_input
 from xrverb.engine.rooms import begin_rooms, play_rooms, update_rooms
+from xrverb.engine.sectors import update_sectors
 from xrverb.engine.sources import begin_sources, update_sources
 from xrverb.engine.streams.pool import play_streams
 
@@ -50,7 +51,7 @@ def render_block(
 
     `column_step` is the floats from one column of `dry` to the next, or 1 if they are interleaved.
     The torch path plays the paths itself. It gives a segment's first frame as `part`, to have that
-    segment's lists filled and its beds put on the bus, and at last ONLY_LIMIT.
+    segment's lists filled and its beds and sectors put on the bus, and at last ONLY_LIMIT.
     """
     mode, e, plays = flush_denormals(), record_at(engine, ENGINE), part == WHOLE_BLOCK
     if plays or part == 0:
@@ -80,6 +81,8 @@ def render_block(
                 play_lists(e)
             if source_id == e.sources_used:
                 break
+        update_sectors(e)
+        play_sectors(e)
         update_rooms(e)
         play_beds(e, first)
         if plays:

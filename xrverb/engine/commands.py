@@ -69,7 +69,7 @@ def _is_pose(command: Record, parts: int) -> bool:
 @inline
 def _apply(e: Record, command: Record) -> bool:
     kind, target = command.kind, command.target
-    if messages.DROP_COLUMN <= kind < messages.SET_DIRECTIVITY:
+    if messages.DROP_COLUMN <= kind <= messages.SET_FULL_DETAIL:
         return _change_scene(e, command)
     if target == messages.LISTENER:
         return _move(e, e.listener, command)
@@ -218,6 +218,8 @@ def _change_scene(e: Record, command: Record) -> bool:
     elif kind == messages.DISCARD and _is_asset(e, number, 0):
         asset_row(e, number).discarded = True
         e.discarded_assets, e.assets_used = e.discarded_assets + 1, max(e.assets_used, number + 1)
+    elif kind == messages.SET_FULL_DETAIL:
+        e.mix.full_detail = values[0] != 0.0
     elif kind == messages.FADE_OUT:
         e.limiter.fading = True
     elif kind == messages.RECENTER:

@@ -181,6 +181,9 @@ class Controller:
     def set_air(self, absorbs: bool) -> None:
         self.post(messages.SET_AIR, values=[absorbs])
 
+    def set_full_detail(self, is_full: bool) -> None:
+        self.post(messages.SET_FULL_DETAIL, values=[is_full])
+
     def discard(self, asset: int) -> None:
         if asset:
             self.post(messages.DISCARD, numbers=(asset, 0))

@@ -3,7 +3,7 @@
 import math
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.records import Record, floats_in
+from xrverb.dsp.compiler.records import Record, address_of, floats_in
 from xrverb.dsp.compiler.simd import LANES, floats, load
 from xrverb.dsp.compiler.vectors import Vector, dot, length, minus, plus, scaled, seen_from
 from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES
@@ -102,6 +102,10 @@ def _update_ears(
             for corner in range(1, 4):
                 gains += load(at, 2 * width * entries[corner]) * (level * weights[corner])
             paths.set_gains(path, first, gains, v.onset)
+    v.voice.direct_frames, addresses = delay_frames, v.voice.head_addresses
+    for row in range(2):
+        addresses[row] = address_of(table + 2 * width * entries[2 * row])
+        addresses[2 + row] = address_of(delays + 2 * entries[2 * row])
 
 
 @inline
@@ -110,7 +114,7 @@ def _gain_and_shelves(e: Record, v: VoiceSegment, way: Way) -> tuple[float, Shel
     a, b = paths.radiated(v, way.departure), way.loss
     shelves = a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
     shelves = in_series(shelves, floats(e.occluded), v.source.smoothed[layout.OCCLUSION])
-    return v.level * v.source.smoothed[layout.DIRECT] * spreading, shelves
+    return v.gain * v.source.smoothed[layout.DIRECT] * spreading, shelves
 
 
 @inline
@@ -147,7 +151,7 @@ def update_direct(e: Record, v: VoiceSegment, place: int, way: Way, way_m: float
     if e.binaural:
         _update_ears(e, v, place, seen_from(v.head_axes, way.arrival), way_m, gain, shelves)
     else:
-        paths.set_direction(e, v, 0, way.arrival)
+        paths.set_direction(e, v.head_axes, 0, way.arrival)
         paths.encode(e)
         _update_bus_path(e, v, place, 0, way_m, 0.0, gain, shelves)
 
@@ -164,10 +168,12 @@ def update_spread(e: Record, v: VoiceSegment, way: Way, way_m: float) -> None:
             paths.release_paths(e, voice, first, first + 1 + len(_SPREAD_S))
         return
     voice.spread = spread > 0.0
-    if not paths.hold_paths(e, voice, first, 1 + len(_SPREAD_S)):
+    if not paths.acquire_paths(e, voice, first, 1 + len(_SPREAD_S)):
         return
     for k in range(len(_SPREAD_S)):  # the corners of a tetrahedron
-        paths.set_direction(e, v, 1 + k, (1.0 - 2 * (k & 1), 1.0 - (k & 2), 1.0 - 2 * (k % 3 > 0)))
+        paths.set_direction(
+            e, v.head_axes, 1 + k, (1.0 - 2 * (k & 1), 1.0 - (k & 2), 1.0 - 2 * (k % 3 > 0))
+        )
     paths.encode(e)
     for channel in range(e.bus_width):
         e.encoded[0, channel] = channel == 0

@@ -22,13 +22,13 @@ from xrverb.engine.layout import CROSS_FADE_S, END, START
 
 _DECODER_SETTLES_S = 0.02
 """A new head's decoder starts from rest on a loud bus, so it is not heard until then."""
-_BANK_RING_S = 0.2
+_BANK_TAIL_S = 0.2
 
 
 @routine
 def begin_heads(e: Record) -> None:
     old = e.heads[1 - e.head]
-    if e.head_fade[END] == 1.0 and e.clock > old.used_frame + _BANK_RING_S * e.rate:
+    if e.head_fade[END] == 1.0 and e.clock > old.used_frame + _BANK_TAIL_S * e.rate:
         old.active = False
     if e.next_head and not old.active:
         if e.next_head != e.heads[e.head].asset:
@@ -72,7 +72,7 @@ def play_heads(e: Record, out: Floats) -> None:
             poles, groups = floats_in(head, head.poles), head.width // LANES
             run_bank_pair(ears, floats(slot.banks), poles, groups, floats(slot.state), frames)
             start, end = e.head_fade[START], e.head_fade[END]
-            if e.clock < e.bus_used_frame + _BANK_RING_S * e.rate:
+            if e.clock < e.bus_used_frame + _BANK_TAIL_S * e.rate:
                 if index == e.head:
                     _decode(e, index, start, end)
                 elif start < 1.0:

@@ -19,18 +19,20 @@ from xrverb.engine.geometry import (
     image_way_m,
     into_frame,
 )
-from xrverb.engine.layout import IMAGE_PATHS, row_at
+from xrverb.engine.layout import IMAGE_PATHS, IMAGE_TAPS, TAP_GROUP, WALL_TAPS, row_at
 from xrverb.engine.level.apertures import local, pass_through
 from xrverb.engine.level.records import link_at
 from xrverb.engine.level.ways import edge_loss, solid_at_bounce
 from xrverb.engine.paths import VoiceSegment
 from xrverb.engine.places import image_gain
 from xrverb.engine.reflections import update_reflection
+from xrverb.engine.taps import set_tap
 from xrverb.rooms.plan import BEHIND_MIRROR_M, MOST_IMAGES
 
 _RANK_SEGMENTS = 8
+_RANK_TAP_UPDATES = 4
 _RANK_FADE_S = 0.1
-_INCUMBENT_GAIN = 1.12
+_HYSTERESIS_GAIN = 1.12
 """An image source keeps its place until another is 1 dB louder."""
 _DEPTH_M = 0.5
 """A room's reflections come through an opening fully once their end is this far inside it."""
@@ -99,12 +101,12 @@ def _heard_gain(v: VoiceSegment, room: Record, k: int, echo: Echo, far: int) -> 
     return gain * echo.gain * paths.spreading(v, echo.way_m)
 
 
-@inline
+@routine
 def _rank(e: Record, v: VoiceSegment, room: Record, ends: Ends, far: int, snaps: bool) -> None:
     voice, levels, first = v.voice, floats(e.tiles), far * MOST_IMAGES
     for k in range(room.image_count):
         echo = _echo(e, v, room.images[k], ends, far)
-        bonus = _INCUMBENT_GAIN if voice.images_chosen[first + k] and not snaps else 1.0
+        bonus = _HYSTERESIS_GAIN if voice.images_chosen[first + k] and not snaps else 1.0
         levels[k] = abs(_heard_gain(v, room, k, echo, far)) * room.images[k].loudness * bonus
         if voice.hops[0] and echo.gain * bonus < _FAINTEST_THROUGH:
             levels[k] = -1.0
@@ -133,7 +135,7 @@ def update_images(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, far: int)
         if not chosen and not voice.image_fades[k]:
             if voice.paths[place]:
                 paths.release_paths(e, voice, place, place + 1)
-        elif paths.hold_paths(e, voice, place, 1):
+        elif paths.acquire_paths(e, voice, place, 1):
             voice.image_fades[k] = toward(voice.image_fades[k], 1.0 * chosen, step)
             playing[count], count = k, count + 1
     found, is_settled = e.echoes, quick.source == slow.source and quick.listener == slow.listener
@@ -141,7 +143,7 @@ def update_images(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, far: int)
         for lane in range(min(LANES, count - done)):
             k = int(playing[done + lane]) - first
             echo = _echo(e, v, room.images[k], quick, far)
-            paths.set_direction(e, v, lane, echo.arrival)
+            paths.set_direction(e, v.head_axes, lane, echo.arrival)
             found[lane, 0], found[lane, 1], found[lane, 2] = echo.departure
             found[lane, 3] = eased(voice.image_fades[first + k]) * _heard_gain(
                 v, room, k, echo, far
@@ -155,3 +157,22 @@ def update_images(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, far: int)
             update_reflection(e, v, IMAGE_PATHS + k, lane, sections, departure, way_m, gain)
             longest_m = max(longest_m, way_m)
     return longest_m
+
+
+@inline
+def images_fit_taps(room: Record) -> bool:
+    return min(room.image_count, room.most_images) <= TAP_GROUP
+
+
+@inline
+def tap_images(e: Record, v: VoiceSegment, ends: Ends, far: int) -> None:
+    """The same images, merged."""
+    voice, room, count = v.voice, room_in(e, v.voice.listener_room) if far else v.room, 0
+    if not voice.detailed and voice.tap_updates % _RANK_TAP_UPDATES == 0:
+        _rank(e, v, room, ends, far, voice.tap_updates == 0)
+    for k in range(room.image_count):
+        if voice.images_chosen[far * MOST_IMAGES + k] and count < TAP_GROUP:
+            echo, tap = _echo(e, v, room.images[k], ends, far), WALL_TAPS if far else IMAGE_TAPS
+            shelves, gain = room.images[k].shelves, _heard_gain(v, room, k, echo, far)
+            set_tap(e, v, tap + count, shelves, echo.arrival, echo.departure, echo.way_m, gain)
+            count += 1

@@ -29,7 +29,7 @@ START, END = 0, 1
 WHOLE_BLOCK, ONLY_LIMIT = -1, -2  # parts for `block.render_block`
 CROSS_FADE_S = 0.03
 SETTING_POLE_S = 0.015
-FILTER_RING_S = 0.05
+FILTER_TAIL_S = 0.05
 """A path's filters have died away after this long."""
 LOUDEST = 1e6
 """A sample this large is a fault upstream. It is played as zero, as NaN is."""
@@ -78,7 +78,8 @@ INJECTS = 7  # six at a time, in the order of SDNS: the nodes of the source's SD
 SOUNDING = 8  # its samples are to be written to its line
 DRAINED = 9  # its line is to be cleared
 SDNS = 10  # its SDN is to be run
-LISTS = 11
+MERGED = 11  # paths again: the sectors of merged reflections, which the host always plays
+LISTS = 12
 
 # A position, or a quaternion, as `motion` tracks it.
 TRACK = record_type(
@@ -101,6 +102,7 @@ BODY = record_type(
     pose=("f8", 7),  # x y z qw qx qy qz: for directions and gains
     slow_position=("f8", 3),  # for delays
     key="i8",  # the leg of the trajectory that was last read
+    key_address="i8",  # for `prefetching`, as are all fields so named
     key_ahead="i8",  # the first leg not yet checked for a jump
     earliest_s="f8",  # the trajectory is not read before its latest jump
     travel_s="f8",
@@ -138,6 +140,29 @@ DOOR_SEND_PATH = 22
 IMAGE_PATHS = 23  # of the source's room, then of the listener's
 VOICE_PATHS = IMAGE_PATHS + 2 * MOST_IMAGES
 
+SECTORS = 24
+"""Of merged reflections. Their paths are the first in the pool."""
+SECTOR = record_type(sums=("f4", 2 * LANES), means=("f4", 2 * LANES), air_m="f8", stop_frame="i8")
+# A merged reflection, as it fades from START to END.
+TAP = record_type(sector=("i4", 2), frames=("i4", 2), gain=("f4", 2))
+WALL_TAPS, IMAGE_TAPS, TAP_GROUP = 0, 6, 6
+"""Through a door, the images of the listener's room take the walls' taps."""
+
+# All sources together, for `audibility`. Sums are of this segment so far, and of the last.
+MIX = record_type(
+    full_detail="?",
+    load="f8",  # a running mean of a block's time over its length, or 0 if nobody measures it
+    budget="f8",
+    cost="f8",
+    power="f8",
+    last_power="f8",
+    count="i8",
+    last_count="i8",
+    shed="i8",  # sources that have lost detail to the load
+    last_shed="i8",
+    level_pole="f8",
+)
+
 # One rendering of a source. A source has two, to cross-fade between places, rooms or heads.
 VOICE = record_type(
     feed="f8",  # 0 to 1, for the paths that read the source's line
@@ -153,9 +178,12 @@ VOICE = record_type(
     hops=("i4", WAYS),
     doppler="f8",
     frozen="?",  # it stays behind after a jump
-    strayed="?",  # it has moved since it started
+    has_moved="?",  # since it started
     spread="?",  # it was in the last segment
     ranked="?",  # its image sources have been
+    has_paths="?",
+    mergeable="?",
+    detailed="?",  # it has paths for its reflections
     source=("f8", 3),  # these five are in the room's axes
     listener=("f8", 3),
     slow_source=("f8", 3),
@@ -164,6 +192,14 @@ VOICE = record_type(
     shares=("f8", ROOM_FDNS),  # these three are set by `places`
     image_level="f8",
     fdn_level="f8",
+    direct_frames="f8",
+    head_addresses=("i8", 4),  # of two rows of gains, and of delays
+    tap_segment="i8",  # the last in which they were fed
+    tap_updates="i8",
+    tap_frames="f8",  # since the last update
+    tap_gain="f8",
+    tap_offset_frames="f8",  # what a source without Doppler has held back
+    taps=(TAP, 2 * TAP_GROUP),
     paths=("i4", VOICE_PATHS),  # in the pool, or 0
     image_fades=("f4", 2 * MOST_IMAGES),
     images_chosen=("u1", 2 * MOST_IMAGES),
@@ -185,7 +221,7 @@ SDN = record_type(
     lines="i8",  # the asset in which it has left sound, or 0
     segment="i8",  # the last in which it ran
     fresh="?",  # it starts from silence
-    ring_frames="f8",  # the longest that it goes on for
+    tail_frames="f8",  # the longest that it goes on for
     decay=DECAY,
     delay_frames=("f8", (2, PORTS, NODES)),  # of the lines that arrive at each port of each node
     target_frames=("f8", (PORTS, NODES)),
@@ -224,11 +260,19 @@ SOURCE = aligned_record_type(
     fed="?",  # its dry samples in the last segment were not all zero
     loud="?",  # nor are they in this one, after the gain
     sounding="?",  # its line holds sound
-    hurried="?",  # a new voice is waiting for the old one's place
+    voice_waits="?",  # a new voice is waiting for the old one's place
+    merged="?",  # its reflections are, since `merge_frame`
+    shed="?",  # the load leaves them no choice
+    silenced="?",  # nor can it be played at all
+    silence="f8",  # 0 to 1, as it fades out
+    envelope="f8",  # its recent peak, after the gain
+    merge_frame="f8",
+    clip_address="i8",
+    rank_frame="i8",  # when it is next ranked
     quiet_frames="i8",
     rest_frames="i8",
     reach_frames="f8",  # its longest delay
-    window="f8",  # the gain that its range gives
+    range_gain="f8",
     last_sample="f4",
     peak="f4",  # of its dry sound, since a meter last cleared it
     settings=("f8", len(SETTINGS)),
@@ -277,6 +321,7 @@ ROOM_ROW = aligned_record_type(
     occupied="?",
     awake="?",  # one of its FDNs is
     heard="?",
+    surrounds="?",  # more than its W is
     shares=(SEND_SHARE, 2 + MOST_AUDIBLE),  # the first is to itself, and takes some away
     fdns=(FDN_SLOT, ROOM_FDNS),
     own_send=("f4", ROW),
@@ -338,6 +383,8 @@ ENGINE = aligned_record_type(
     echoes=("f8", (LANES, 5)),  # scratch
     bed_inputs=("i8", (ORDERS + 1, 2)),  # the caller's: address and channels; 2 are head-locked
     level=LEVEL,
+    mix=MIX,
+    sectors=(SECTOR, SECTORS),
     listener=BODY,
     heading=("f8", 2),  # w and z of the turn that recentres the listener
     limiter=LIMITER,
@@ -372,10 +419,10 @@ ENGINE = aligned_record_type(
     input_address="i8",  # of its first column
     input_step="i8",  # floats from one column to the next
     columns="i8",
-    setting_kept="f8",  # by a one-pole filter over the segment
-    gain_kept="f8",
-    quick_kept="f8",
-    slow_kept="f8",
+    setting_pole="f8",  # these four are what a one-pole filter keeps over the segment
+    gain_pole="f8",
+    quick_pole="f8",
+    slow_pole="f8",
     awake_sources="i8",
     cross_fades="i8",
     cross_fades_left="i8",  # that may still begin
@@ -418,12 +465,14 @@ ENGINE = aligned_record_type(
     zones="i8",
     links="i8",
     sources="i8",
+    source_powers="i8",  # by which they are ranked
     samples="i8",  # a ROW for each source in the SOUNDING list
     input_rows="i8",
     lists="i8",
     paths="i8",
     free_paths="i8",
     streams="i8",
+    sector_rings="i8",
     lines="i8",
 )
 

@@ -18,6 +18,7 @@ PLAY_INPUT = 7  # numbers: the sound's, a column
 PLAY_STREAM = 8  # numbers: the sound's, the taps; values: its rate; payload: a sinc table
 PACKET = 9  # numbers: its sequence number, its frames; payload: the samples
 STOP = 10
+# From here to SET_FULL_DETAIL, no command is for a source.
 DROP_COLUMN = 11  # no target; numbers: the column, after which all move down by one
 # target: a zone, of which 0 is all that is outside the others; numbers: a room's asset, or 0;
 # values: its corner, its yaw in radians, its size, and the energy that its walls pass
@@ -32,7 +33,8 @@ REMOVE_ROOM = 19  # target: a zone
 SET_OPENING = 20  # target: its id, from 1; numbers: two zones; values: centre, width, height, open
 SET_OPEN = 21  # target: an opening; values: 0 to 1
 REMOVE_OPENING = 22
-SET_DIRECTIVITY = 23  # payload: as for ADD_SOURCE
+SET_FULL_DETAIL = 23  # no target; values: 0 or 1
+SET_DIRECTIVITY = 24  # target: a source; payload: as for ADD_SOURCE
 
 # Flags.
 POSITION, TURN = 1, 2  # of MOVE: the parts that it gives
@@ -42,7 +44,9 @@ LOOP, FADE_IN = 1, 2  # of PLAY_CLIP and PLAY_INPUT
 ENDED = 101  # numbers: the sound's
 FREED = 102  # numbers: the source's generation
 RELEASED = 103  # target: an asset
-BLOCK = 104  # numbers: dropouts so far; values: its start, its time, the limiter's gain; payload
+# numbers: dropouts so far, frames; values: its start, its time, the limiter's gain, the sources
+# that have lost detail; payload: its samples
+BLOCK = 104
 PEAKS = 105  # payload: each source's
 WAYS = 106  # payload: each source's WAY_POINTS
 

@@ -26,12 +26,17 @@ from xrverb.dsp.filters.blocks import (
     rows_to_lanes,
     set_ramp,
 )
-from xrverb.dsp.filters.delay_line import place_in_line, read_line, ring_mask, write_line
+from xrverb.dsp.filters.delay_line import (
+    place_in_line,
+    read_line,
+    ring_mask,
+    take_from_ring,
+    write_line,
+)
 from xrverb.dsp.filters.sections import (
     RUN,
-    SECTION,
     run_one_section,
-    run_ramped_section,
+    run_ramped_sections,
     run_sections,
 )
 from xrverb.engine import layout
@@ -72,9 +77,7 @@ def _filter(e: Record, which: int, first: int, count: int, fixed: int) -> None:
         transpose(tile + LANES, _WIDE, turned + LANES * LANES, LANES)
     transpose(state, LANES, state, LANES)
     if shelves:
-        for k in range(RUN):
-            at = k * SECTION
-            run_ramped_section(lanes, start + at, end + at, state + k * _WIDE, frames)
+        run_ramped_sections(lanes, start, end, state, frames)
     elif fixed == 1:
         run_one_section(lanes, start, state, frames)
     else:
@@ -111,7 +114,11 @@ def _read_group(e: Record, which: int, first: int, count: int) -> None:
     rows, fixed, shelved = floats(e.rows), 0, False
     for lane in range(count):
         path = _listed(e, which, first + lane)
-        _read(e, rows + lane * ROW, which, first + lane)
+        if which == layout.MERGED:
+            ring = floats_at(path.line_address)
+            take_from_ring(rows + lane * ROW, ring, path.line_mask, e.clock, e.frames)
+        else:
+            _read(e, rows + lane * ROW, which, first + lane)
         fixed, shelved = max(fixed, path.used_sections), shelved or path.shelf_frames > 0
     rows_to_lanes(floats(e.lanes), rows, e.frames)
     if fixed:
@@ -207,3 +214,11 @@ def play_lists(e: Record) -> None:
             width = head_in(e, ear // 2).width
             bank = floats(e.heads[ear // 2].banks) + ear % 2 * width // LANES * GROUP
             _mix_list(e, layout.EARS + ear, bank, width)
+
+
+@inline
+def play_sectors(e: Record) -> None:
+    """Add the merged reflections into the bus."""
+    if e.counts[layout.MERGED]:
+        _mix_list(e, layout.MERGED, floats(e.bus), e.bus_width)
+        e.bus_used_frame = e.clock + e.frames

@@ -134,7 +134,7 @@ def _is_moving(e: Record, track: Record) -> bool:
 @inline
 def _predict(e: Record, track: Record, snaps: bool) -> bool:
     """Move the quick tracker on, and say whether it is extrapolating."""
-    kept, moving = e.quick_kept, _is_moving(e, track)
+    kept, moving = e.quick_pole, _is_moving(e, track)
     ahead_s = lag_s = 0.0
     if moving:
         lag_s = _lag_s(e, kept)
@@ -155,14 +155,14 @@ def _predict(e: Record, track: Record, snaps: bool) -> bool:
 def track_target(e: Record, body: Record, wakes: bool) -> None:
     """Move to the segment's end. A body that `wakes` starts as if it had been tracked all along."""
     snaps, track = wakes or body.jumped, body.position
-    lag_s = _lag_s(e, e.slow_kept) * _predict(e, track, snaps)
+    lag_s = _lag_s(e, e.slow_pole) * _predict(e, track, snaps)
     for k in range(3):
         value = track.value[k]
         for stage in range(3):
             if snaps:
                 value -= track.velocity[k] * lag_s
             else:
-                value += e.slow_kept * (body.slow_stages[stage, k] - value)
+                value += e.slow_pole * (body.slow_stages[stage, k] - value)
             body.slow_stages[stage, k] = value
         body.pose[k], body.slow_position[k] = track.stages[2, k], value
     turn = body.turn

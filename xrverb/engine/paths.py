@@ -12,7 +12,7 @@ from xrverb.dsp.filters.blocks import copy
 from xrverb.dsp.filters.delay_line import SHORTEST_DELAY_FRAMES, ring_mask
 from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.dsp.filters.shelves import FLAT, SHELF_GAINS, ShelfGains, at_angle, high_shelf
-from xrverb.dsp.units import SPEED_OF_SOUND_M_S
+from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.engine import layout
 from xrverb.engine.layout import CARDIOID_GAIN, END, MOST_GAINS, START, path_at
 from xrverb.rooms.air import AIR_STEP_SQRT_M, AIR_STEPS
@@ -34,9 +34,9 @@ class VoiceSegment(NamedTuple):
     feeds: bool  # whether the paths that read the source's line are to play
     direct: bool  # and of those, the direct sound's
     wet: bool  # and the others
-    level: float
-    wet_level: float
-    pickup_level: float
+    gain: float
+    wet_gain: float
+    pickup_gain: float
     onset: float  # 1 if the line was empty until now, so that gains may snap; else 0
 
 
@@ -57,7 +57,7 @@ def source_line(e: Record, source_id: int) -> Floats:
 
 
 @routine
-def hold_paths(e: Record, voice: Record, first: int, count: int) -> bool:
+def acquire_paths(e: Record, voice: Record, first: int, count: int) -> bool:
     """Take these places' paths from the pool, all or none. The direct sound and send never fail."""
     if voice.paths[first]:
         return True
@@ -85,17 +85,24 @@ def release_paths(e: Record, voice: Record, first: int, stop: int) -> None:
             e.pooled_paths -= place >= layout.WALL_PATHS
 
 
-@routine
-def open_path(e: Record, voice: Record, source_id: int, place: int, which: int) -> Record:
-    """List a path. It is fresh, with no filters, unless it played in the last segment."""
-    path = path_at(e, voice.paths[place])
+@inline
+def list_path(e: Record, index: int, which: int) -> Record:
+    """It is fresh, with no filters, unless it played in the last segment."""
+    path = path_at(e, index)
     path.fresh, path.segment = path.segment != e.segment - 1, e.segment
-    path.line, path.line_mask = source_id, ring_mask(e.line_floats)
-    path.line_address = address_of(source_line(e, source_id))
     if path.fresh:
         path.shelf_frames, path.used_sections = 0, 0
         copy(floats(path.sections), floats(e.transparent), 2 * LANES)
-    append(e, which, voice.paths[place])
+    append(e, which, index)
+    return path
+
+
+@routine
+def open_path(e: Record, voice: Record, source_id: int, place: int, which: int) -> Record:
+    """List one of a voice's paths, to read its source's line."""
+    path = list_path(e, voice.paths[place], which)
+    path.line, path.line_mask = source_id, ring_mask(e.line_floats)
+    path.line_address = address_of(source_line(e, source_id))
     return path
 
 
@@ -113,12 +120,16 @@ def held(path: Record, voice: Record, delay_frames: float) -> float:
 
 
 @inline
-def spreading(v: VoiceSegment, distance_m: float) -> float:
-    """The gain over a way of this length."""
-    settings = v.source.smoothed
+def spreading_gain(settings: Array, distance_m: float) -> float:
+    """Over a way of this length."""
     distance_m = max(distance_m, NEAREST_M, settings[layout.NEAR], settings[layout.RADIUS])
     rolloff = settings[layout.ROLLOFF]
     return 1.0 / distance_m if rolloff == 1.0 else math.exp(-rolloff * math.log(distance_m))
+
+
+@inline
+def spreading(v: VoiceSegment, distance_m: float) -> float:
+    return spreading_gain(v.source.smoothed, distance_m)
 
 
 @inline
@@ -168,7 +179,7 @@ def set_wall(path: Record, sections: Floats) -> None:
 def _design_shelves(e: Record, path: Record, gains: ShelfGains, onset: float) -> float:
     if abs(gains[1]) + abs(gains[2]) + abs(gains[3]) > 1e-4:
         path.fresh_shelves = path.shelf_frames <= 0
-        path.shelf_frames = layout.FILTER_RING_S * e.rate
+        path.shelf_frames = layout.FILTER_TAIL_S * e.rate
     else:
         path.fresh_shelves, path.shelf_frames = False, max(path.shelf_frames - e.frames, 0)
     for shelf in range(len(e.shelf_corners) if path.shelf_frames else 0):
@@ -201,9 +212,9 @@ def radiated(v: VoiceSegment, departure: Vector) -> ShelfGains:
 
 
 @inline
-def set_direction(e: Record, v: VoiceSegment, lane: int, arrival: Vector) -> None:
-    """Set one of the eight directions for `encode`, from an offset in the room's axes."""
-    direction = scaled(seen_from(v.head_axes, arrival), 1.0 / max(length(arrival), INSIDE_M))
+def set_direction(e: Record, head_axes: Axes, lane: int, arrival: Vector) -> None:
+    """Set one of the eight directions for `encode`, from an offset in the axes of `head_axes`."""
+    direction = scaled(seen_from(head_axes, arrival), 1.0 / max(length(arrival), INSIDE_M))
     for axis in range(3):
         e.directions[axis, lane] = direction[axis]
 

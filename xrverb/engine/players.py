@@ -5,6 +5,7 @@ import math
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record, address_of, floats_in, record_at
 from xrverb.dsp.compiler.simd import (
+    CACHE_LINE,
     LANES,
     Floats,
     floats,
@@ -14,6 +15,7 @@ from xrverb.dsp.compiler.simd import (
     largest_of,
     load,
     magnitude,
+    prefetch,
     splat,
     store,
     transpose,
@@ -107,6 +109,8 @@ def take_input(e: Record, address: int, columns: int, column_step: int, first: i
     e.input_address, e.input_step = address_of(rows), ROW
     tiled_frames, tiled = frames - frames % LANES, e.columns - e.columns % LANES
     for n in range(0, tiled_frames, LANES):
+        for at in range(0, LANES * columns, CACHE_LINE):
+            prefetch(samples, (n + 2 * LANES) * columns + at)
         for column in range(0, tiled, LANES):
             transpose(samples + (n * columns + column), columns, rows + (column * ROW + n), ROW)
     for column in range(e.columns):
@@ -182,7 +186,7 @@ def dry_samples(e: Record, source: Record, use: int, channel: int) -> Floats:
 @routine
 def advance_players(e: Record, source: Record) -> None:
     """Move on to the next segment."""
-    source.playing = 0
+    source.playing, source.clip_address = 0, 0
     for place in range(PLAYERS):
         player = source.players[place]
         if player.kind == SILENT:
@@ -194,6 +198,8 @@ def advance_players(e: Record, source: Record) -> None:
             if player.loop and player.position > 0:
                 player.position %= _clip(e, player).frames
             over |= player.position >= _clip(e, player).frames
+            samples = floats_in(_clip(e, player), _clip(e, player).samples)
+            source.clip_address = address_of(samples + player.position)
         elif player.kind == STREAM:
             over |= stream_at(e, player.index).finished
         elif player.kind == RELEASE:
@@ -209,7 +215,7 @@ def advance_players(e: Record, source: Record) -> None:
 def ramp_gain(e: Record, source: Record) -> tuple[float, float]:
     """The source's gain at both ends of the segment. After silence it does not glide."""
     begin = source.smoothed[GAIN] if source.fed else source.settings[GAIN]
-    source.smoothed[GAIN] = approach(begin, source.settings[GAIN], e.gain_kept)
+    source.smoothed[GAIN] = approach(begin, source.settings[GAIN], e.gain_pole)
     return begin, source.smoothed[GAIN]
 
 
@@ -228,15 +234,16 @@ def scale_safely(out: Floats, samples: Floats, begin: float, end: float, frames:
 
 
 @inline
-def take_dry(e: Record, source: Record, out: Floats, begin: float, end: float) -> None:
-    """Put what a source plays from its place in `out`, with its gain at both ends."""
+def take_dry(e: Record, source: Record, out: Floats, begin: float, end: float) -> float:
+    """Put a source's point sound in `out`, with its gain at both ends. Give its peak."""
     if not source.playing & layout.POINT:
         source.fed = source.loud = False
         source.last_sample = 0.0
         clear(out, e.frames * source.sounding)
-        return
+        return 0.0
     samples = dry_samples(e, source, layout.POINT, 0)
     peak, last = scale_safely(out, samples, begin, end, e.frames), samples[e.frames - 1]
     source.peak, source.fed = max(source.peak, peak), peak > _QUIETEST
     source.loud = source.fed and (begin != 0.0 or end != 0.0)
     source.last_sample = last if abs(last) < layout.LOUDEST else 0.0
+    return peak

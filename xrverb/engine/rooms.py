@@ -29,6 +29,9 @@ from xrverb.engine.rotation import add_rotated, update_rotation
 
 OLD_TAIL_S = 0.5
 """After a change of room, the old room's tail fades out over this time."""
+_AGREEING, _AGREEING_RANGE = 0.9, 0.08
+_PLANE_WAVE_SHARE = 0.01
+"""Through one opening that fills less of all directions, only a room's W is played."""
 
 
 @inline
@@ -105,6 +108,9 @@ def _update_rotation(e: Record, row: Record) -> None:
     was_heard, row.heard = row.heard, share > 0.0 or row.rotation.made_for[7] > 0.0
     if row.heard:
         plane = min(length(toward_openings), share) * max(1.0 - 2.0 * share, 0.0)
+        agreement = eased((length(toward_openings) / (share + 1e-30) - _AGREEING) / _AGREEING_RANGE)
+        plane = share + (plane - share) * (1.0 - agreement * eased(2.0 - share / _PLANE_WAVE_SHARE))
+        row.surrounds = plane < share or row.rotation.made_for[6] > 0.0
         gain = eased(row.fade) / row.scale
         wave = seen_from(axes(e.listener.pose[3:]), toward_openings)
         wave = scaled(wave, gain * math.sqrt(plane) / (length(wave) + 1e-30))
@@ -150,10 +156,10 @@ def play_rooms(e: Record) -> None:
             slot, own = row.fdns[k], field if is_first else floats(e.local_field)
             if slot.awake and fdn_in(room, k).outputs == outputs:
                 clear_groups(own, groups, e.frames)
-                played = outputs if row.heard else 1  # W alone tells when it has died away
+                played = outputs if row.heard and row.surrounds else 1
                 run_fdn(fdn_in(room, k), floats(slot.send), own, played, e.clock, e.frames)
                 follow_decay(e, slot.decay, mean_square(own, e.frames), slot.fed)
                 add_groups(field, own, 0 if is_first else groups, 1.0, 1.0, e.frames)
                 is_first = False
         if row.heard:
-            add_rotated(e, row.rotation, field, outputs)
+            add_rotated(e, row.rotation, field, outputs if row.surrounds else 1, outputs)

@@ -35,13 +35,14 @@ def update_rotation(
 
 
 @routine
-def add_rotated(e: Record, rotation: Record, field: Floats, channels: int) -> None:
-    """Rotation mixes channels only within a degree, so those above `channels` stay empty."""
+def add_rotated(e: Record, rotation: Record, field: Floats, given: int, channels: int) -> None:
+    """From the `given` first channels. Those of the bus above `channels` stay as they are."""
     ramps, e.bus_used_frame = floats(e.ramps), e.clock + e.frames
     start, end = floats(rotation.matrix[START]), floats(rotation.matrix[END])
     channels = min(channels, (e.order + 1) * (e.order + 1))
-    for first in range(0, channels, LANES):
-        inputs, lanes = min(LANES, channels - first), field + first // LANES * GROUP
+    given = min(given, channels)
+    for first in range(0, given, LANES):
+        inputs, lanes = min(LANES, given - first), field + first // LANES * GROUP
         for part in range(0, channels, LANES):
             for k in range(inputs):
                 at = (first + k) * e.bus_width + part

@@ -11,6 +11,7 @@ from xrverb.dsp.filters.sections import COEFFICIENTS, SECTION
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine import layout, paths
 from xrverb.engine.assets import SDN_LINES, SDN_RINGS, asset_address
+from xrverb.engine.audibility import own_share
 from xrverb.engine.geometry import Ends, legs_m, reflect
 from xrverb.engine.layout import END, NODES, PORTS, START
 from xrverb.engine.paths import VoiceSegment
@@ -39,7 +40,7 @@ def node_line(lines: Record, source_id: int, node: int) -> Floats:
 
 @inline
 def is_running(e: Record, sdn: Record) -> bool:
-    return sdn.lines != 0 and sdn.segment >= e.segment - 1
+    return e.sdn_lines != 0 and sdn.lines != 0 and sdn.segment >= e.segment - 1
 
 
 @routine
@@ -51,7 +52,7 @@ def wipe_sdn(e: Record, source_id: int, sdn: Record) -> None:
 @routine
 def move_to_new_lines(e: Record, source_id: int, sdn: Record) -> bool:
     """Copy a running SDN into longer lines, a few in each segment. False if it has to wait."""
-    if sdn.lines == e.sdn_lines or not is_running(e, sdn):
+    if not is_running(e, sdn) or sdn.lines == e.sdn_lines:
         return True
     if e.sdn_moves_left <= 0:
         return False
@@ -89,10 +90,10 @@ def _update_network(e: Record, v: VoiceSegment, ends: Ends) -> None:
         sdn.lines, sdn.decay.peak, sdn.decay.quiet_frames = e.sdn_lines, 0.0, 0
         copy(end, floats(room.scattering), _SCATTERING_FLOATS)
     copy(start, end, _SCATTERING_FLOATS)
-    glide(end, floats(room.scattering), _SCATTERING_FLOATS, e.setting_kept)
+    glide(end, floats(room.scattering), _SCATTERING_FLOATS, e.setting_pole)
     copy(floats(sdn.highpass), floats(room.highpass), SECTION)
-    sdn.ring_frames = room.ring_frames
-    if sdn.fresh or v.voice.doppler == 1.0 or not v.voice.strayed:
+    sdn.tail_frames = room.tail_frames
+    if sdn.fresh or v.voice.doppler == 1.0 or not v.voice.has_moved:
         _measure_lines(e, room, sdn, ends)
     for port in range(PORTS):
         for node in range(NODES):
@@ -124,7 +125,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
         paths.set_air(e, path, first_m)
         paths.set_delay(path, paths.held(path, voice, first_frames), e.longest_frames)
         shelves = paths.radiated(v, reflect(v.room, node, quick)[0])
-        gain = v.wet_level * paths.set_shelves(e, path, shelves, v.onset) / spread_m
+        gain = v.wet_gain * paths.set_shelves(e, path, shelves, v.onset) / spread_m
         paths.set_gains(path, 0, splat(gain), v.onset)
     path = paths.open_path(e, voice, v.source_id, layout.WALL_PATHS + node, layout.PICKUPS)
     path.line, path.line_mask = v.source_id * NODES + node, ring_mask(lines.ring_floats)
@@ -133,8 +134,9 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
     paths.set_delay(
         path, paths.held(path, voice, total_frames - first_frames), lines.longest_frames
     )
-    gain = v.pickup_level * spread_m * paths.spreading(v, before_m + after_m)
-    paths.set_encoded_gains(e, path, node, gain, 1.0 if v.pickup_level == 1.0 else 0.0)
+    gain = v.pickup_gain * spread_m * paths.spreading(v, before_m + after_m)
+    gain *= own_share(e, v.source, total_frames) if voice.mergeable else 1.0
+    paths.set_encoded_gains(e, path, node, gain, 1.0 if v.pickup_gain == 1.0 else 0.0)
     return first_m + second_m
 
 
@@ -142,7 +144,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
 def update_sdn(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> float:
     """The first voice in a segment gives the network its shape. Gives the longest way."""
     longest_m = 0.0
-    if v.source_id < sdn_lines(e, e.sdn_lines).sources and paths.hold_paths(
+    if v.source_id < sdn_lines(e, e.sdn_lines).sources and paths.acquire_paths(
         e, v.voice, layout.WALL_PATHS, 2 * NODES
     ):
         if v.source.sdn.segment != e.segment:

@@ -3,25 +3,26 @@
 import math
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.records import Record, address_of, floats_in
-from xrverb.dsp.compiler.simd import CACHE_LINE, floats, floats_at, prefetch
+from xrverb.dsp.compiler.records import Record, floats_in
 from xrverb.dsp.filters.blocks import ROW
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine import layout, messages
-from xrverb.engine.beds import add_unplaced
-from xrverb.engine.layout import ASLEEP, AWAKE, FREE, path_at, source_at
+from xrverb.engine.audibility import begin_ranking, fade_heard, rank_source
+from xrverb.engine.beds import add_bed_or_locked
+from xrverb.engine.layout import ASLEEP, AWAKE, FREE, source_at
 from xrverb.engine.level.coupling import update_heard
 from xrverb.engine.level.records import zone_at
 from xrverb.engine.level.routes import SEARCH_SEGMENTS, begin_level, choose_route
 from xrverb.engine.motion import QUICK_POLE_S, SLOW_POLE_S, take_target, track_target
 from xrverb.engine.paths import append
 from xrverb.engine.players import GAIN_POLE_S, advance_players, ramp_gain, take_dry
+from xrverb.engine.prefetching import fetch_sources
 from xrverb.engine.sdn_paths import is_running, sdn_lines, wipe_sdn
 from xrverb.engine.trajectories import follow_trajectory
 from xrverb.engine.voices import end_voice, follow_source, start_voice, update_voices
 
 _AIR_FADE_S = 0.2
-_BODY_FLOATS = layout.BODY.itemsize // 4
+_FETCHED_SOURCES = 16
 
 
 @inline
@@ -36,29 +37,31 @@ def _move(e: Record, body: Record, wakes: bool, slowness_s_m: float) -> None:
 def begin_sources(e: Record) -> None:
     """Move the listener, and work out what all sources share in this segment."""
     step_s = e.frames / e.rate
-    e.setting_kept = math.exp(-step_s / layout.SETTING_POLE_S)
-    e.gain_kept = math.exp(-step_s / GAIN_POLE_S)
-    e.quick_kept, e.slow_kept = math.exp(-step_s / QUICK_POLE_S), math.exp(-step_s / SLOW_POLE_S)
+    e.setting_pole = math.exp(-step_s / layout.SETTING_POLE_S)
+    e.gain_pole = math.exp(-step_s / GAIN_POLE_S)
+    e.quick_pole, e.slow_pole = math.exp(-step_s / QUICK_POLE_S), math.exp(-step_s / SLOW_POLE_S)
     most = step_s / _AIR_FADE_S if e.clock else 1.0
     e.air = min(max(e.air_target, e.air - most), e.air + most)
-    # A change of room or head reaches a quarter of the sources at a time, which spreads its cost.
-    e.cross_fades_left = max(8, e.awake_sources // 4) - e.cross_fades
+    # A change of room or head reaches an eighth of the sources at a time, which spreads its cost.
+    e.cross_fades_left = max(8, e.awake_sources // 8) - e.cross_fades
     e.sdn_moves_left, e.sdn_wipes_left = max(2, e.awake_sources // 32), 1
     e.cross_fades = e.awake_sources = 0
     e.listener.jumped = False
     if e.listener.moved:
         take_target(e, e.listener)
     _move(e, e.listener, e.clock == 0, 0.0)
+    begin_ranking(e)
     begin_level(e)
     update_heard(e)
 
 
 @inline
-def _take_sound(e: Record, source: Record) -> None:
+def _take_sound(e: Record, source_id: int, source: Record) -> None:
     begin, end = ramp_gain(e, source) if source.playing else (0.0, 0.0)
-    take_dry(e, source, floats_in(e, e.samples) + e.counts[layout.SOUNDING] * ROW, begin, end)
+    row, heard = floats_in(e, e.samples) + e.counts[layout.SOUNDING] * ROW, fade_heard(e, source)
+    rank_source(e, source_id, source, take_dry(e, source, row, begin * heard[0], end * heard[1]))
     if source.playing > layout.POINT:
-        add_unplaced(e, source, begin, end)
+        add_bed_or_locked(e, source, begin, end)
     if source.playing:
         advance_players(e, source)
 
@@ -70,27 +73,14 @@ def _follow_level(e: Record, source_id: int, source: Record, wakes: bool) -> Non
         choose_route(e, source)
     zone = zone_at(e, source.route.zone)
     e.level.must_search |= wakes and not zone.audible
+    zone.source_power = source.envelope**2 + zone.source_power * (zone.source_frame == e.clock + 1)
     zone.source_frame = e.clock + 1
-
-
-@inline
-def _fetch(e: Record, source: Record) -> None:
-    """Start to bring the next source's body and paths into the cache."""
-    voice = source.voices[source.voice]
-    for at in range(0, _BODY_FLOATS, CACHE_LINE):
-        prefetch(floats_at(address_of(source.body)), at)
-    for place in range(layout.INJECT_PATHS):
-        path = path_at(e, voice.paths[place])
-        for at in (0, layout.MOST_GAINS):
-            prefetch(floats(path.gains), at)
-        prefetch(floats(path.sections), 0)
-        prefetch(floats_at(address_of(path.delay_frames)), 0)
 
 
 @inline
 def _stays_awake(e: Record, source_id: int, source: Record) -> bool:
     """Empty the line once all of it has been heard, and sleep once the SDN is silent too."""
-    past_frames = source.quiet_frames - source.reach_frames - layout.FILTER_RING_S * e.rate
+    past_frames = source.quiet_frames - source.reach_frames - layout.FILTER_TAIL_S * e.rate
     source.quiet_frames = 0 if source.loud else source.quiet_frames + e.frames
     if source.loud or (past_frames < 0 and source.sounding):
         source.sounding = True
@@ -102,7 +92,7 @@ def _stays_awake(e: Record, source_id: int, source: Record) -> bool:
     sdn = source.sdn
     return (
         is_running(e, sdn)
-        and past_frames < sdn.ring_frames
+        and past_frames < sdn.tail_frames
         and sdn.decay.quiet_frames < 2 * sdn_lines(e, sdn.lines).longest_frames
     )
 
@@ -124,9 +114,11 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
     for which in range(layout.LISTS):
         e.counts[which] = 0
     for source_id in range(first_id, e.sources_used):
+        if source_id % _FETCHED_SOURCES == 0:
+            fetch_sources(e, source_id, min(source_id + _FETCHED_SOURCES, e.sources_used))
         source = source_at(e, source_id)
         body, wakes = source.body, source.state != AWAKE
-        if source.sdn.lines and e.sdn_wipes_left and not is_running(e, source.sdn):
+        if e.sdn_lines and e.sdn_wipes_left and source.sdn.lines and not is_running(e, source.sdn):
             e.sdn_wipes_left -= 1
             wipe_sdn(e, source_id, source.sdn)
         if source.state == FREE:
@@ -134,7 +126,7 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
         body.jumped = False
         if body.moved:
             take_target(e, body)
-        _take_sound(e, source)
+        _take_sound(e, source_id, source)
         if source.ended:
             source.ended = not messages.report(e, messages.ENDED, source_id, source.sound)
         begins = source.loud and not source.sounding
@@ -142,8 +134,6 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
             _sleep(e, source_id, source)
             continue
         source.state, e.awake_sources = AWAKE, e.awake_sources + 1
-        if source_id + 1 < e.sources_used:
-            _fetch(e, source_at(e, source_id + 1))
         _move(e, body, wakes, 1.0 / SPEED_OF_SOUND_M_S)
         if e.level.zones_used > 1:
             _follow_level(e, source_id, source, wakes)

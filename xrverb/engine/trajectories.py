@@ -3,7 +3,7 @@
 import math
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.records import Record, record_at, record_in
+from xrverb.dsp.compiler.records import Record, address_of, record_at, record_in
 from xrverb.dsp.compiler.vectors import dot, length, minus, plus, put, vector
 from xrverb.engine.assets import KEYFRAME, TRAJECTORY, asset_address
 from xrverb.engine.motion import alignment, turn_toward
@@ -67,6 +67,7 @@ def follow_trajectory(e: Record, body: Record, wakes: bool, slowness_s_m: float)
         body.travel_s += error_s / max(1.0 + mach, 0.04)
         if not least_s <= body.travel_s < most_s:
             body.travel_s = 0.5 * (least_s + most_s)
+    body.key_address = address_of(_key(trajectory, body.key))
     start, end = _key(trajectory, body.key).pose[3:], _key(trajectory, body.key + 1).pose[3:]
     first, second, cosine = 1.0 - share, share, alignment(start, end)
     if min(abs(alignment(start, body.pose[3:])), cosine) < 1.0 - 1e-15:

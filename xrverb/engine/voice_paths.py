@@ -10,18 +10,20 @@ from xrverb.dsp.filters.fades import eased
 from xrverb.dsp.filters.shelves import FLAT, in_series
 from xrverb.engine import layout, paths
 from xrverb.engine.assets import room_in
+from xrverb.engine.audibility import count_cost, is_wholly_merged, own_share
 from xrverb.engine.direct import update_direct, update_spread
 from xrverb.engine.geometry import Ends, ends_in, from_frame
-from xrverb.engine.images import update_images
-from xrverb.engine.layout import END, START, row_at
+from xrverb.engine.images import images_fit_taps, tap_images, update_images
+from xrverb.engine.layout import END, START, path_at, row_at
 from xrverb.engine.level.apertures import solid_share
 from xrverb.engine.level.records import WAYS, link_at
 from xrverb.engine.level.routes import NEAR_SHARE
 from xrverb.engine.level.ways import Way, trace_way
 from xrverb.engine.paths import VoiceSegment
 from xrverb.engine.places import update_place
-from xrverb.engine.reflections import update_walls
+from xrverb.engine.reflections import tap_walls, update_walls
 from xrverb.engine.sdn_paths import update_sdn
+from xrverb.engine.taps import begin_taps, feed_taps
 from xrverb.rooms.plan import MOST_OPENINGS
 
 _DOOR_SEND_M = 1.0
@@ -34,14 +36,14 @@ def _update_send(e: Record, v: VoiceSegment, place: int, way_m: float, gain: flo
     index = voice.room if is_own else voice.send_room
     row = row_at(e, index)
     count = room_in(e, index).fdn_count if row.fade else 0
-    if not (count and paths.hold_paths(e, voice, place, 1)):
+    if not (count and paths.acquire_paths(e, voice, place, 1)):
         return
     path = paths.open_path(e, voice, v.source_id, place, layout.SENDS)
     path.room = index
     delay_frames = paths.held(path, voice, paths.frames_for(e, way_m) - v.decoder_frames)
     paths.set_delay(path, delay_frames, e.longest_frames)
     shelves = in_series(FLAT, floats(v.source.directivity), 1.0) if v.source.directional else FLAT
-    gain *= v.wet_level * row.scale * paths.set_shelves(e, path, shelves, v.onset)
+    gain *= v.wet_gain * row.scale * paths.set_shelves(e, path, shelves, v.onset)
     store(gains, 0, splat(0.0))
     gains[0] = gain
     for k in range(count if is_own else 0):
@@ -69,7 +71,7 @@ def _update_ways(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> tuple[f
     voice, shortest_m, longest_m = v.voice, math.inf, 0.0
     for number in range(WAYS):
         place = layout.SECOND_WAY_PATHS if number else layout.DIRECT_PATHS
-        if voice.hops[number] and paths.hold_paths(e, voice, place, 2):
+        if voice.hops[number] and paths.acquire_paths(e, voice, place, 2):
             way = trace_way(e, voice, number, quick.source, quick.listener)
             way_m, shown = length(way.arrival), v.source.ways
             for hop in range(0 if shown.hops[number] else voice.hops[number]):
@@ -84,6 +86,52 @@ def _update_ways(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> tuple[f
                     update_spread(e, v, way, way_m)
             shortest_m, longest_m = min(shortest_m, way_m), max(longest_m, way_m)
     return min(shortest_m, longest_m), longest_m
+
+
+@routine
+def _update_taps(e: Record, v: VoiceSegment, ends: Ends, rooms: int, way_m: float) -> None:
+    voice, direct = v.voice, path_at(e, v.voice.paths[layout.DIRECT_PATHS])
+    voice.tap_offset_frames = 0.0
+    if voice.doppler < 1.0 and direct.segment == e.segment:
+        strayed_frames = direct.held_frames - paths.frames_for(e, way_m)
+        voice.tap_offset_frames = (1.0 - voice.doppler) * strayed_frames
+    if v.room.walled and voice.zone == voice.listener_zone:
+        tap_walls(e, v, ends)
+    for far in range(rooms):
+        tap_images(e, v, ends, far)
+
+
+@inline
+def _update_reflections(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, way_m: float) -> float:
+    """On paths of their own, merged, or fading between the two. Give the longest such path."""
+    voice, room, longest_m = v.voice, v.room, 0.0
+    is_near, was_detailed = voice.zone == voice.listener_zone, voice.detailed
+    is_next_door = voice.hops[0] == 1 and voice.apertures[0, 0].link <= MOST_OPENINGS
+    rooms = (1 if is_near else 2 * is_next_door) if v.wet else 0
+    voice.mergeable = images_fit_taps(room) and images_fit_taps(room_in(e, voice.listener_room))
+    voice.detailed = not voice.mergeable or not is_wholly_merged(e, v.source)
+    if voice.detailed:
+        if room.recursive and is_near:
+            longest_m = update_sdn(e, v, quick, slow)
+        elif v.wet and room.walled and is_near:
+            longest_m = update_walls(e, v, quick, slow)
+        for far in range(rooms):
+            if room_in(e, voice.listener_room if far else voice.room).image_count:
+                longest_m = max(longest_m, update_images(e, v, quick, slow, far))
+        if longest_m:
+            count_cost(e, room)
+    elif was_detailed:
+        paths.release_paths(e, voice, layout.WALL_PATHS, layout.SECOND_WAY_PATHS)
+        paths.release_paths(e, voice, layout.IMAGE_PATHS, layout.VOICE_PATHS)
+    voice.ranked, level = v.wet and voice.detailed, 0.0
+    if rooms and voice.mergeable:
+        level = v.wet_gain * (1.0 - own_share(e, v.source, 0.0))
+        if v.source.loud and (level or voice.tap_gain):
+            if begin_taps(e, v):
+                _update_taps(e, v, slow, rooms, way_m)
+            feed_taps(e, v, level)
+    voice.tap_gain = level
+    return longest_m
 
 
 @routine
@@ -110,13 +158,4 @@ def update_paths(e: Record, v: VoiceSegment) -> float:
     if v.wet:
         update_place(room, voice)
         _update_sends(e, v, way_m, outside_m * is_near)
-    if room.recursive and is_near:
-        longest_m = max(longest_m, update_sdn(e, v, quick, slow))
-    elif v.wet and room.walled and is_near:
-        longest_m = max(longest_m, update_walls(e, v, quick, slow))
-    is_next_door = voice.hops[0] == 1 and voice.apertures[0, 0].link <= MOST_OPENINGS
-    for far in range((1 if is_near else 2 * is_next_door) if v.wet else 0):
-        if room_in(e, voice.listener_room if far else voice.room).image_count:
-            longest_m = max(longest_m, update_images(e, v, quick, slow, far))
-    voice.ranked = v.wet
-    return longest_m
+    return max(longest_m, _update_reflections(e, v, quick, slow, way_m))

@@ -69,20 +69,21 @@ def _take_route(e: Record, voice: Record, route: Record) -> None:
 
 @routine
 def end_voice(e: Record, voice: Record) -> None:
-    voice.feed = voice.pickup = 0.0
+    voice.feed, voice.pickup, voice.has_paths = 0.0, 0.0, False
     paths.release_paths(e, voice, 0, VOICE_PATHS)
 
 
 @routine
 def start_voice(e: Record, source: Record, fade: float) -> None:
-    source.voice, source.hurried, source.rest_frames = 1 - source.voice, False, 0
+    source.voice, source.voice_waits, source.rest_frames = 1 - source.voice, False, 0
     voice = source.voices[source.voice]
     end_voice(e, voice)
-    paths.hold_paths(e, voice, layout.DIRECT_PATHS, layout.WALL_PATHS)
+    voice.has_paths = paths.acquire_paths(e, voice, layout.DIRECT_PATHS, layout.WALL_PATHS)
     _take_route(e, voice, source.route)
     voice.head, voice.doppler = e.head, source.settings[DOPPLER]
     voice.feed, voice.pickup = fade, fade * room_in(e, voice.room).recursive
-    voice.frozen = voice.strayed = voice.ranked = voice.spread = False
+    voice.frozen = voice.has_moved = voice.ranked = voice.spread = False
+    voice.tap_segment, voice.tap_gain = -1, 0.0
     _place(e, voice, source.body)
 
 
@@ -109,8 +110,8 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
         moved_m += distance(listener_before, vector(present.slow_listener))
         moved = moved_m > _STILL_M_S * e.frames / e.rate
         source.rest_frames = 0 if moved else source.rest_frames + e.frames
-        present.strayed |= moved
-        rested = present.strayed and source.rest_frames > _REST_S * e.rate
+        present.has_moved |= moved
+        rested = present.has_moved and source.rest_frames > _REST_S * e.rate
     has_lines = move_to_new_lines(e, source_id, source.sdn)
     if not (outdated or rested or present.frozen):
         return
@@ -121,9 +122,9 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
             e.cross_fades_left -= 1
             start_voice(e, source, 0.0)
     elif outdated and not other.frozen and _is_current(e, source, other):
-        source.voice, source.hurried = 1 - source.voice, False
+        source.voice, source.voice_waits = 1 - source.voice, False
     else:
-        source.hurried = True
+        source.voice_waits = True
 
 
 @inline
@@ -140,32 +141,32 @@ def _in_range(e: Record, source: Record) -> float:
 @routine
 def update_voices(e: Record, source_id: int, source: Record, begins: bool) -> None:
     """Move the fades on, and list the paths. If it `begins`, its line was empty until now."""
-    wanted, smoothed, kept = source.settings, source.smoothed, 0.0 if begins else e.setting_kept
+    wanted, smoothed, kept = source.settings, source.smoothed, 0.0 if begins else e.setting_pole
     direct = wanted[DIRECT] > 0.0 or (smoothed[DIRECT] > 0.0 and not begins)
     wet = wanted[REVERB] > 0.0 or (smoothed[REVERB] > 0.0 and not begins)
     for setting in range(OCCLUSION, DOPPLER):
         smoothed[setting] = approach(smoothed[setting], wanted[setting], kept)
-    was_in_range, source.ways.hops[0], source.ways.hops[1] = source.window > 0.0, 0, 0
-    source.window = window = approach(source.window, _in_range(e, source), kept)
+    was_in_range, source.ways.hops[0], source.ways.hops[1] = source.range_gain > 0.0, 0, 0
+    source.range_gain = range_gain = approach(source.range_gain, _in_range(e, source), kept)
     step, longest_m = e.frames / (e.rate * CROSS_FADE_S), 0.0
     has_sdn = room_in(e, source.voices[source.voice].room).recursive
     for old in range(2):
         voice = source.voices[source.voice ^ old]
         if old and not _is_heard(voice):
-            if voice.paths[layout.DIRECT_PATHS]:
+            if voice.has_paths:
                 end_voice(e, voice)
             break
         room, share = room_in(e, voice.room), 1.0 - old
         feeds = source.sounding and not (old and (begins or voice.feed == 0.0))
         e.cross_fades += old and voice.feed > 0.0
         voice.feed = share if begins else toward(voice.feed, share, step)
-        if old and not (has_sdn or source.hurried):  # its SDN fades as an old room's FDN does
+        if old and not (has_sdn or source.voice_waits):  # its SDN fades as an old room's FDN does
             step *= CROSS_FADE_S / OLD_TAIL_S
         voice.pickup = toward(voice.pickup, share * room.recursive, step)
         for row in (voice.room, voice.listener_room, voice.send_room):
             row_at(e, row).used_segment = e.segment
-        e.heads[voice.head].used_frame, level = e.clock, window * eased(voice.feed)
-        feeds &= was_in_range or window > 0.0
+        e.heads[voice.head].used_frame, level = e.clock, range_gain * eased(voice.feed)
+        feeds &= was_in_range or range_gain > 0.0
         v = VoiceSegment(
             source_id,
             source,
@@ -178,7 +179,7 @@ def update_voices(e: Record, source_id: int, source: Record, begins: bool) -> No
             feeds and wet,
             level,
             level * smoothed[REVERB],
-            window * eased(voice.pickup),
+            range_gain * eased(voice.pickup),
             1.0 if begins else 0.0,
         )
         longest_m = max(longest_m, update_paths(e, v))

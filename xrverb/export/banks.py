@@ -109,6 +109,7 @@ def _parts(subject: Scene | Room | Head, rate: int) -> Iterator[bytes]:
     else:
         air, head = subject.air_absorption, subject.hrtf
         yield part_of(rate, command=_command(messages.SET_AIR, air))
+        yield part_of(rate, command=_command(messages.SET_FULL_DETAIL, subject.full_detail))
         if subject.room is not None:
             yield from room_parts(design_room(subject.room, rate, BUS_ORDER, air), rate)
         yield from level_parts(subject.level, air, rate)

@@ -246,6 +246,7 @@ _COMMANDS = (
     (assets.ROOM_ASSET, messages.SET_ROOM),
     (assets.SDN_LINES_ASSET, messages.SET_SDN_LINES),
     (0, messages.SET_AIR),
+    (0, messages.SET_FULL_DETAIL),
     (0, messages.SET_OPENING),
 )
 

@@ -1,6 +1,7 @@
 """From a scene file to a sound file: the work of `xrverb render`, for one input."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from xrverb.errors import naming
@@ -19,9 +20,10 @@ def render_file(
     block_size: int = 256,
     device: str = "cpu",
     advance: Progress | None = None,
+    full_detail: bool = False,
 ) -> Done:
     scene, inputs = load_scene_and_inputs(source)
-    scene = with_output(scene, output)
+    scene = with_output(replace(scene, full_detail=True) if full_detail else scene, output)
     if is_layout_file(scene.output):
         inputs.append(Path(scene.output))
     refuse_overwrite(target, inputs)

@@ -130,6 +130,7 @@ class Server:
                 senders=control.senders.recent(),
                 rejected=list(control.senders.rejections),
                 rejected_count=control.senders.rejected,
+                shed_sources=meters.shed_sources,
             )
 
     def log_rejections(self) -> None:

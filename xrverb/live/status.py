@@ -82,6 +82,8 @@ class Status:
     senders: list[tuple[str, int, float]]
     rejected: list[Rejection]
     rejected_count: int
+    shed_sources: int
+    """Those that have lost detail, or been silenced, to keep the load down."""
 
 
 class Block(NamedTuple):
@@ -94,6 +96,7 @@ class Block(NamedTuple):
     """On the clock of time.perf_counter, which processes share."""
     busy_s: float
     limiter_gain: float
+    shed_sources: float
 
 
 class Meters:
@@ -101,7 +104,7 @@ class Meters:
 
     def __init__(self, channels: int, sources: int, block_s: float) -> None:
         self.peaks, self.source_peaks = np.zeros(channels), np.zeros(sources + 1)
-        self.load, self.limiter_gain = 0.0, 1.0
+        self.load, self.limiter_gain, self.shed_sources = 0.0, 1.0, 0
         self.ways = np.zeros(0, WAY_POINTS)
         self._block_s = block_s
 
@@ -113,6 +116,7 @@ class Meters:
         load = sum(block.busy_s for block in blocks) / span_s
         self.load = load + (self.load - load) * math.exp(-span_s / _LOAD_S)
         self.limiter_gain = min(block.limiter_gain for block in blocks)
+        self.shed_sources = round(blocks[-1].shed_sources)
 
     def take_source_peaks(self, by_id: Array) -> None:
         self.source_peaks[: len(by_id)] = np.maximum(0.75 * self.source_peaks[: len(by_id)], by_id)

@@ -12,7 +12,7 @@ from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.engine.arena import EngineSize
 from xrverb.engine.baking import flat_head
 from xrverb.engine.controller import Controller
-from xrverb.engine.layout import FILTER_RING_S, SETTINGS
+from xrverb.engine.layout import FILTER_TAIL_S, SETTINGS
 from xrverb.engine.level.controller import LevelController
 from xrverb.engine.level.records import MOST_HOPS
 from xrverb.engine.messages import LISTENER
@@ -96,6 +96,7 @@ class Renderer:
         self._locked: set[str] = set()
         keyframes = scene.listener_keyframes
         self._control.place_listener(keyframes[0, 1:].tolist(), self._uploads.trajectory(keyframes))
+        self._control.set_full_detail(scene.full_detail)
         self.set_room(scene.room, self._air)
         self.set_level(scene.rooms, scene.openings)
         self.set_head(scene.hrtf)
@@ -118,7 +119,7 @@ class Renderer:
         """How long sound goes on after the input stops, until it has fallen by 60 dB."""
         reach_s = self._engine.sources["reach_frames"].max(initial=0) / self.sample_rate
         travel_s = min(max(self._travel_s, float(reach_s)), DELAY_RANGE_S[1])
-        return travel_s + FILTER_RING_S + max(self._room_tail_s, self._level_control.tail_s)
+        return travel_s + FILTER_TAIL_S + max(self._room_tail_s, self._level_control.tail_s)
 
     def process(
         self, dry: ArrayLike, bed: ArrayLike | None = None, head_locked: ArrayLike | None = None

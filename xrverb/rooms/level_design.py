@@ -11,7 +11,7 @@ from xrverb.rooms.design import design_room, material_tail, material_walls
 from xrverb.rooms.plan import SURFACES, ImageSources, RoomPlan, Walls
 from xrverb.rooms.room import Room, surface_absorption
 
-_VARIANTS = 7
+VARIANTS = 7
 _EAR_HEIGHT_M = 1.5
 
 
@@ -19,14 +19,14 @@ def design_level_room(
     room: Room,
     size: Sequence[float],
     solid_shares: Sequence[float],
-    number: int,
+    variant: int,
     rate: int,
     order: int,
     air: bool,
 ) -> RoomPlan:
     """Its openings absorb nothing here, since the engine takes what leaves through them.
 
-    Rooms of different `number` have different modes even if they are alike. Walls become image
+    Rooms that are joined need a different `variant`, so that their modes differ. Walls become image
     sources, which can be heard through an opening. An SDN cannot be joined to another room, so
     "sdn" is played as "hybrid".
     """
@@ -39,7 +39,7 @@ def design_level_room(
     else:
         absorption = surface_absorption(room) * np.array(solid_shares)[:, None]
         holed = boxed.replace(**dict(zip(SURFACES, absorption.tolist(), strict=True)))
-        tail = material_tail(holed, rate, order, air, number % _VARIANTS)
+        tail = material_tail(holed, rate, order, air, variant)
         if tail is not None and room.model != "fdn":
             # Sound that passes an opening still meets two walls before the tail has it.
             kept = [

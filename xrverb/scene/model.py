@@ -232,6 +232,7 @@ class Scene:
     """Everything that is heard. With no room it is a free field; with no hrtf, the default head.
 
     `rooms` and `openings` make a level. `room` is then what lies outside it.
+    With `full_detail`, the reflections of sources that are masked are not merged.
     """
 
     sample_rate: Annotated[int, Field(ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)] = 48000
@@ -244,6 +245,7 @@ class Scene:
     sources: Annotated[Sequence[Source], AfterValidator(_named)] = ()
     rooms: Sequence[PlacedRoom] = ()
     openings: Sequence[Opening] = ()
+    full_detail: bool = False
 
     def __post_init__(self) -> None:
         _ = self.level  # a bad one is refused now

@@ -16,7 +16,7 @@ from xrverb.rooms.room import Room
 from xrverb.scene.level import Opening, PlacedRoom
 from xrverb.scene.model import MOST_SOURCES, Listener, Scene, Source, is_layout_file
 
-SETTINGS = ("sample_rate", "duration", "output", "hrtf", "air_absorption")
+SETTINGS = ("sample_rate", "duration", "output", "hrtf", "air_absorption", "full_detail")
 ROOM_KEYS = ("size", "walls", *SURFACES, "model")
 PLACE_KEYS = ("name", "position", "yaw", "transmission_db")
 

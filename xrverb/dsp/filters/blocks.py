@@ -29,7 +29,7 @@ GROUP = SEGMENT * LANES + 48
 RAMPS = 2 * LANES * LANES
 """Floats that hold the moving gains from eight channels to eight."""
 _SETTLED = 1e-25
-_GENTLE_SLOPE = 5e-5
+GENTLE_SLOPE = 5e-5
 """Gains that move by less than this share a frame are held for four frames, which nearly halves
 the work. The result is within -85 dB of a ramp on every frame."""
 
@@ -172,7 +172,7 @@ def _is_gentle(ramps: Floats) -> bool:
     for k in range(0, 2 * RAMPS, 2 * LANES):
         gains += load(ramps, k) * load(ramps, k)
         slopes += load(ramps, k + LANES) * load(ramps, k + LANES)
-    return total_of(slopes - gains * _GENTLE_SLOPE**2) <= 0.0
+    return total_of(slopes - gains * GENTLE_SLOPE**2) <= 0.0
 
 
 @routine

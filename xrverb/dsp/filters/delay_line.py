@@ -24,7 +24,7 @@ from xrverb.dsp.compiler.simd import (
     splat,
     store,
 )
-from xrverb.dsp.filters.blocks import ROW, SEGMENT, copy
+from xrverb.dsp.filters.blocks import ROW, SEGMENT, add_ramped, clear, copy
 from xrverb.dsp.units import Array
 
 _SLACK = 2 * ROW + 16
@@ -70,6 +70,27 @@ def mirror_ring(ring: Floats, mask: int, clock: int, frames: int) -> None:
 def write_ring(ring: Floats, mask: int, clock: int, samples: Floats, frames: int) -> None:
     copy(ring + (clock & mask), samples, frames)
     mirror_ring(ring, mask, clock, frames)
+
+
+@inline
+def add_to_ring(
+    ring: Floats, mask: int, clock: int, samples: Floats, start: float, end: float, frames: int
+) -> None:
+    """Add with a ramped gain to a ring that is not mirrored. `samples` is padded with zeros."""
+    add_ramped(ring + (clock & mask), samples, start, end, frames)
+    for n in range((clock & mask) + frames - mask - 1):
+        ring[n], ring[mask + 1 + n] = ring[n] + ring[mask + 1 + n], 0.0
+
+
+@inline
+def take_from_ring(out: Floats, ring: Floats, mask: int, clock: int, frames: int) -> None:
+    """Read from such a ring, and leave silence."""
+    if frames % LANES or (clock & mask) + frames > mask + 1:
+        for n in range(frames):
+            out[n], ring[(clock + n) & mask] = ring[(clock + n) & mask], 0.0
+    else:
+        copy(out, ring + (clock & mask), frames)
+        clear(ring + (clock & mask), frames)
 
 
 @routine

@@ -13,6 +13,7 @@ from xrverb.dsp.compiler.records import (
     record_type,
 )
 from xrverb.dsp.compiler.simd import (
+    CACHE_LINE,
     LANES,
     Floats,
     aligned_zeros,
@@ -20,6 +21,7 @@ from xrverb.dsp.compiler.simd import (
     flush_denormals,
     group_count,
     load,
+    prefetch,
     restore_denormals,
     splat,
     store,
@@ -177,12 +179,17 @@ def _feed(net: Record, send: Floats, tapped: Floats, played: int, clock: int, fr
     """Equalise and diffuse the input, then set each target's row to the sum of its taps."""
     rows, lanes = floats_in(net, net.rows), floats_in(net, net.lanes)
     rings, mask = floats_in(net, net.feed_rings), ring_mask(net.feed_floats)
+    delays, gains = integers_in(net, net.diffuser_frames), floats_in(net, net.diffuser_gains)
+    for k in range(net.feeds * net.allpasses):
+        ring, delay = floats_in(net, net.diffuser_rings) + k * net.diffuser_floats, delays[k]
+        for n in range(0, frames, CACHE_LINE):
+            prefetch(ring, (clock + n - delay) & ring_mask(net.diffuser_floats))
+            prefetch(ring, (clock + n) & ring_mask(net.diffuser_floats))
     for n in range(frames):
         store(lanes, n * LANES, splat(send[n]))
     sections, state = floats_in(net, net.feed_sections), floats_in(net, net.filter_state)
     run_sections(lanes, sections, state, net.feed_section_count, frames)
     lanes_to_rows(rows, lanes, frames)
-    delays, gains = integers_in(net, net.diffuser_frames), floats_in(net, net.diffuser_gains)
     for feed in range(net.feeds):
         row = rows + feed * ROW
         for k in range(feed * net.allpasses, (feed + 1) * net.allpasses):
@@ -213,6 +220,9 @@ def run_fdn(net: Record, send: Floats, bus: Floats, played: int, clock: int, fra
     offsets, matrix = integers_in(net, net.offsets), floats_in(net, net.matrix)
     heard, spans = rows + LANES * ROW, integers_in(net, net.feedback_spans)
     tapped = heard + groups * LANES * ROW
+    for line in range(lines):
+        for n in range(0, frames, CACHE_LINE):
+            prefetch(rings + line * net.line_floats, ((clock - delays[line]) & mask) + n)
     _feed(net, send, tapped, played, clock, frames)
 
     state = floats_in(net, net.filter_state) + 2 * LANES * net.feed_section_count

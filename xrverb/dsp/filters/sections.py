@@ -15,8 +15,20 @@ from typing import Any
 import numpy as np
 
 from xrverb.dsp.compiler.jit import inline, routine
-from xrverb.dsp.compiler.simd import LANES, Floats, Lanes, aligned, group_count, load, splat, store
-from xrverb.dsp.filters.blocks import settled
+from xrverb.dsp.compiler.simd import (
+    LANES,
+    Floats,
+    Lanes,
+    aligned,
+    group_count,
+    larger,
+    largest_of,
+    load,
+    magnitude,
+    splat,
+    store,
+)
+from xrverb.dsp.filters.blocks import GENTLE_SLOPE, settled
 from xrverb.dsp.units import UNITY_SECTION, Array
 
 COEFFICIENTS = 5
@@ -24,6 +36,7 @@ SECTION = COEFFICIENTS * LANES
 """Floats in one section of eight filters. Its state is two vectors."""
 RUN = 3
 """Sections run together, which fills the time that each waits for its own last output."""
+_HELD_FRAMES = 4
 
 
 def delta_form(b0: Any, b1: Any, b2: Any, a1: Any, a2: Any) -> tuple[Any, Any, Any, Any, Any]:
@@ -103,25 +116,38 @@ def run_one_section(lanes: Floats, coefficients: Floats, state: Floats, frames: 
     store(state, LANES, settled(s2))
 
 
+@inline
+def _section_between(start: Floats, end: Floats, index: int, share: Lanes) -> Any:
+    a, b = load_section(start, index), load_section(end, index)
+    d, c1 = a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share
+    c2, p = a[2] + (b[2] - a[2]) * share, a[3] + (b[3] - a[3]) * share
+    return d, c1, c2, p, a[4] + (b[4] - a[4]) * share
+
+
+@inline
+def _is_gentle(start: Floats, end: Floats, frames: int) -> bool:
+    most = splat(0.0)
+    for at in range(0, RUN * SECTION, SECTION):
+        most = larger(most, magnitude(load(end, at) / load(start, at) - 1.0))
+    return frames % _HELD_FRAMES == 0 and largest_of(most) < GENTLE_SLOPE * frames
+
+
 @routine
-def run_ramped_section(
+def run_ramped_sections(
     lanes: Floats, start: Floats, end: Floats, state: Floats, frames: int
 ) -> None:
-    """Filter in place through one section whose coefficients reach `end` on the last frame."""
-    a, b, scale = load_section(start, 0), load_section(end, 0), 1.0 / frames
-    d = (b[0] - a[0], b[1] - a[1], b[2] - a[2], b[3] - a[3], b[4] - a[4])
-    s1, s2 = load(state, 0), load(state, LANES)
-    for n in range(frames):
-        t = (n + 1) * scale
-        c = (a[0] + d[0] * t, a[1] + d[1] * t, a[2] + d[2] * t, a[3] + d[3] * t, a[4] + d[4] * t)
-        x, s1, s2 = step_section(c, load(lanes, n * LANES), s1, s2)
-        store(lanes, n * LANES, x)
-    store(state, 0, settled(s1))
-    store(state, LANES, settled(s2))
-
-
-@routine
-def spread_sections(target: Floats, coefficients: Floats, count: int) -> None:
-    """Lay out one filter's coefficients for all eight lanes."""
-    for k in range(count):
-        store(target, k * LANES, splat(coefficients[k]))
+    """Filter in place through RUN shelves whose coefficients reach `end` on the last frame."""
+    held = _HELD_FRAMES if _is_gentle(start, end, frames) else 1
+    share, step = splat(0.5 * (held + 1) / frames), splat(held / frames)
+    a1, a2, b1, b2 = load(state, 0), load(state, 8), load(state, 16), load(state, 24)
+    c1, c2 = load(state, 32), load(state, 40)
+    for first in range(0, frames, held):
+        a, b = _section_between(start, end, 0, share), _section_between(start, end, 1, share)
+        c, share = _section_between(start, end, 2, share), share + step
+        for n in range(first * LANES, (first + held) * LANES, LANES):
+            x, a1, a2 = step_section(a, load(lanes, n), a1, a2)
+            x, b1, b2 = step_section(b, x, b1, b2)
+            x, c1, c2 = step_section(c, x, c1, c2)
+            store(lanes, n, x)
+    for row, value in enumerate((a1, a2, b1, b2, c1, c2)):
+        store(state, row * LANES, settled(value))

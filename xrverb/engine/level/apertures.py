@@ -20,6 +20,12 @@ def local(aperture: Record, point: Vector) -> Vector:
 
 
 @inline
+def from_aperture(aperture: Record, point: Vector) -> Vector:
+    (normal, across, up), (h, u, v) = frame_axes(aperture), point
+    return plus(plus(plus(vector(aperture.centre), normal, h), across, u), up, v)
+
+
+@inline
 def distance_to(aperture: Record, point: Vector) -> float:
     (h, u, v), half_m = local(aperture, point), aperture.half_m
     return length((h, max(abs(u) - half_m[0], 0.0), max(abs(v) - half_m[1], 0.0)))
@@ -60,6 +66,32 @@ def _limited(aperture: Record, k: int, place_m: float, mirrored: bool) -> float:
     return min(max(place_m, -low_m), high_m)
 
 
+@inline
+def _crossing(
+    aperture: Record, a: Vector, b: Vector, mirrored: bool
+) -> tuple[Vector, tuple[float, float]]:
+    """In its own axes: where the shortest way crosses it, and where the straight one would."""
+    if a[0] * b[0] < 0.0:
+        h, u, v = plus(a, minus(b, a), a[0] / (a[0] - b[0]))
+    else:
+        h, u, v = a if abs(a[0]) < abs(b[0]) else b
+        h = min(max(h, -WALL_THICKNESS_M), WALL_THICKNESS_M)
+    straight = u, v
+    if _limited(aperture, 0, u, mirrored) != u:
+        u = _limited(aperture, 0, u, mirrored)
+        v = _around(a, b, h, 0, u)[0]
+    if _limited(aperture, 1, v, mirrored) != v:
+        v = _limited(aperture, 1, v, mirrored)
+        u = _limited(aperture, 0, _around(a, b, h, 1, v)[0], mirrored)
+    return (h, u, v), straight
+
+
+@routine
+def passing_point(aperture: Record, start: Vector, end: Vector) -> Vector:
+    a, b = local(aperture, start), local(aperture, end)
+    return from_aperture(aperture, _crossing(aperture, a, b, False)[0])
+
+
 @routine
 def pass_through(
     aperture: Record, start: Vector, end: Vector, mirrored: bool
@@ -71,18 +103,8 @@ def pass_through(
     two rooms, as it crosses.
     """
     a, b = local(aperture, start), local(aperture, end)
-    if a[0] * b[0] < 0.0:
-        h, u, v = plus(a, minus(b, a), a[0] / (a[0] - b[0]))
-    else:
-        h, u, v = a if abs(a[0]) < abs(b[0]) else b
-        h = min(max(h, -WALL_THICKNESS_M), WALL_THICKNESS_M)
-    straight, gain = (u, v), 1.0
-    if _limited(aperture, 0, u, mirrored) != u:
-        u = _limited(aperture, 0, u, mirrored)
-        v = _around(a, b, h, 0, u)[0]
-    if _limited(aperture, 1, v, mirrored) != v:
-        v = _limited(aperture, 1, v, mirrored)
-        u = _limited(aperture, 0, _around(a, b, h, 1, v)[0], mirrored)
+    (h, u, v), straight = _crossing(aperture, a, b, mirrored)
+    gain = 1.0
     straight_m = distance(a, b)
     detour_m = distance(a, (h, u, v)) + distance((h, u, v), b) - straight_m
     is_lit = detour_m < 1e-9
@@ -95,5 +117,4 @@ def pass_through(
                 detour_m = max(detour_m, straight_m - _around(a, b, h, k, sign * half_m)[1])
         elif mirrored and max(sign * a[1 + k], sign * b[1 + k]) > half_m:
             gain *= eased(0.5 + (half_m - sign * straight[k]) * (1.0 / _FLUSH_FADE_M))
-    normal, across, up = frame_axes(aperture)
-    return plus(plus(plus(vector(aperture.centre), normal, h), across, u), up, v), detour_m, gain
+    return from_aperture(aperture, (h, u, v)), detour_m, gain

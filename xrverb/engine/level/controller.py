@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from xrverb.engine import messages
 from xrverb.engine.controller import Controller
-from xrverb.rooms.level_design import design_level_room
+from xrverb.rooms.level_design import VARIANTS, design_level_room
 from xrverb.rooms.plan import MOST_OPENINGS, MOST_ROOMS
 from xrverb.rooms.room import Room
 from xrverb.scene.level import Level, is_same_room
@@ -17,6 +17,7 @@ class _Zone(NamedTuple):
     asset: int
     tail_s: float
     room: Room
+    variant: int
     design: tuple[Any, ...]
 
 
@@ -41,17 +42,19 @@ class LevelController:
         taken = {zone.id for name, zone in self._zones.items() if name in names}
         free = (zone_id for zone_id in range(1, MOST_ROOMS + 1) if zone_id not in taken)
         for placed in level.rooms:
-            zone, design = (
-                self._zones.get(placed.name),
-                (level.solid_shares(placed), placed.box, air),
-            )
+            zone, shares = self._zones.get(placed.name), level.solid_shares(placed)
+            zone_id = zone.id if zone else next(free)
+            joined = {n for o in level.openings if placed.name in o.between for n in o.between}
+            used = {zones[name].variant for name in joined & zones.keys()}
+            first = zone.variant if zone else zone_id
+            variant = min(((first + k) % VARIANTS for k in range(VARIANTS)), key=used.__contains__)
+            design = shares, placed.box, air, variant
             if zone is None or zone.design != design or not is_same_room(zone.room, placed.room):
-                zone_id = zone.id if zone else next(free)
                 plan = design_level_room(
-                    placed.room, placed.box, design[0], zone_id, controller.rate, self._order, air
+                    placed.room, placed.box, shares, variant, controller.rate, self._order, air
                 )
                 asset = controller.uploads.room(plan, 0, 0, zone_id).asset
-                zone = _Zone(zone_id, asset, plan.tail_s, placed.room, design)
+                zone = _Zone(zone_id, asset, plan.tail_s, placed.room, variant, design)
             zones[placed.name] = zone
         self._zones = zones
 

@@ -44,7 +44,7 @@ def update_heard(e: Record) -> None:
     for other_id in range(max(level.zones_used, 1)):
         zone = zone_at(e, other_id)
         for k in range(4 if zone.wanted[0] or zone.heard[0] else 0):
-            kept = e.setting_kept if e.clock else 0.0
+            kept = e.setting_pole if e.clock else 0.0
             zone.heard[k] = 1e-3 * approach(1e3 * zone.heard[k], 1e3 * zone.wanted[k], kept)
             zone.wanted[k] = 0.0
 
@@ -75,7 +75,7 @@ def _wall_share(link: Record, zone: Record) -> float:
 
 
 @routine
-def _leaving(e: Record, row: Record, link: Record) -> float:
+def _leaving_share(e: Record, row: Record, link: Record) -> float:
     """The share of a source's power that leaves by a link before the FDN's time.
 
     Where the link is the whole wall of both rooms they are one, and fill together.
@@ -157,12 +157,12 @@ def update_flow(e: Record) -> None:
     for index in range(e.rows_used):
         row = row_at(e, index)
         row.loss_hz[START] = row.loss_hz[END] if row.fdns[0].awake else 0.0
-        row.loss_hz[END] = approach(row.loss_hz[START], row.wanted_loss_hz, e.setting_kept)
+        row.loss_hz[END] = approach(row.loss_hz[START], row.wanted_loss_hz, e.setting_pole)
         row.wanted_loss_hz = 0.0
     for each in e.level.couplings:
         is_running = row_at(e, each.rows[0]).fdns[0].awake and row_at(e, each.rows[1]).fdns[0].awake
         each.sine[START] = each.sine[END] if is_running else 0.0
-        each.sine[END], each.wanted = approach(each.sine[START], each.wanted, e.setting_kept), 0.0
+        each.sine[END], each.wanted = approach(each.sine[START], each.wanted, e.setting_pole), 0.0
 
 
 @inline
@@ -185,7 +185,7 @@ def update_sharing(e: Record, index: int) -> None:
     first_link = zone_at(e, row.zone).first_link if row.flow_segment == e.segment else 0
     link_id, total = first_link if row.open_m2 else 0, 0.0
     while link_id:
-        total += _leaving(e, row, link_at(e, link_id))
+        total += _leaving_share(e, row, link_at(e, link_id))
         link_id = next_link(e, link_id, row.zone)
     link_id, scale = first_link if total else 0, min(_MOST_LEAVING / (total + 1e-30), 1.0)
     while link_id:
@@ -193,11 +193,13 @@ def update_sharing(e: Record, index: int) -> None:
         other_id, link_id = link.zones[1 - side_of(link, row.zone)], next_link(e, link_id, row.zone)
         other = zone_at(e, other_id).row
         if _is_joinable(e, other_id) and row_at(e, other).fdns[0].awake:
-            gain = math.sqrt(_leaving(e, row, link) * scale) * row_at(e, other).scale / row.scale
+            gain = (
+                math.sqrt(_leaving_share(e, row, link) * scale) * row_at(e, other).scale / row.scale
+            )
             _want_share(row, other, gain)
     goes_on, row.shared_segment = row.shared_segment == e.segment - 1, e.segment
     row.shares[0].row, row.shares[0].wanted = index, math.sqrt(1.0 - total * scale) - 1.0
     for share in row.shares:
         share.gain[START] = share.gain[END] if goes_on else share.wanted
-        share.gain[END] = approach(share.gain[START], share.wanted, e.setting_kept)
+        share.gain[END] = approach(share.gain[START], share.wanted, e.setting_pole)
         share.wanted = 0.0

@@ -12,6 +12,7 @@ from xrverb.rooms.plan import MOST_OPENINGS, WALL_THICKNESS_M
 
 _FLUSH_M = 0.1
 _SMALLEST_M = 0.01
+_SURFACE_M = 0.05
 
 
 @inline
@@ -22,21 +23,44 @@ def _beyond_m(zone: Record, point: Vector) -> float:
 
 
 @routine
+def _opening_beside(e: Record, zone_id: int, point: Vector, outdoors: bool) -> bool:
+    """Whether a point is in one of a zone's ways outdoors, or else in one to another room."""
+    link_id = zone_at(e, zone_id).first_link if zone_id else 0
+    while link_id:
+        link = link_at(e, link_id)
+        is_wanted = (link.zones[1] == OUTSIDE) == outdoors and (
+            link_id <= MOST_OPENINGS or not outdoors
+        )
+        if is_wanted and distance_to(link.aperture, point) <= WALL_THICKNESS_M:
+            return True
+        link_id = next_link(e, link_id, zone_id)
+    return False
+
+
+@routine
 def zone_of(e: Record, point: Vector, last_zone: int) -> int:
-    """The smallest zone that holds a point. Within a wall between two rooms, it is the last one."""
-    found, least_m3 = OUTSIDE, math.inf
+    """The smallest zone that holds a point. Within a wall between two rooms, it is the last one.
+
+    Else it is the nearest, if the point is in that one's doorway, its floor or its walls' surface.
+    """
+    found, least_m3, nearest, least_m = OUTSIDE, math.inf, OUTSIDE, WALL_THICKNESS_M
     for zone_id in range(1, e.level.zones_used):
         zone = zone_at(e, zone_id)
         volume_m3 = zone.size_m[0] * zone.size_m[1] * zone.size_m[2]
-        if zone.exists and volume_m3 < least_m3 and _beyond_m(zone, point) < 1e-6:
+        beyond_m = _beyond_m(zone, point) if zone.exists else math.inf
+        if volume_m3 < least_m3 and beyond_m < 1e-6:
             found, least_m3 = zone_id, volume_m3
-    link_id = zone_at(e, last_zone).first_link if last_zone and not found else 0
-    while link_id:
-        link = link_at(e, link_id)
-        if link.zones[1] != OUTSIDE and distance_to(link.aperture, point) <= WALL_THICKNESS_M:
-            return last_zone
-        link_id = next_link(e, link_id, last_zone)
-    return found
+        if beyond_m <= least_m:
+            nearest, least_m = zone_id, beyond_m
+    if found:
+        return found
+    if _opening_beside(e, last_zone, point, False):
+        return last_zone
+    if not nearest or _opening_beside(e, nearest, point, True):
+        return OUTSIDE
+    lifted = point[0], point[1], max(point[2], zone_at(e, nearest).position[2])
+    is_within = _beyond_m(zone_at(e, nearest), lifted) <= _SURFACE_M
+    return nearest if is_within or _opening_beside(e, nearest, point, False) else OUTSIDE
 
 
 @routine

@@ -26,6 +26,7 @@ ZONE = record_type(
     size_m=("f8", 3),
     transmission="f8",  # of energy, by its walls
     first_link="i8",
+    source_power="f8",  # of the dry sound of its sources, when they last played
     source_frame="i8",  # the last in which a source sounded in it
     reach="f8",  # the share of its reverberant energy that gets to the listener's zone
     parent="i8",  # the zone through which that goes

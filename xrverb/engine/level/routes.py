@@ -8,7 +8,8 @@ from xrverb.dsp.compiler.vectors import Vector, distance, vector
 from xrverb.dsp.filters.fades import toward
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S
 from xrverb.engine.assets import room_in
-from xrverb.engine.level.apertures import pass_through, solid_share
+from xrverb.engine.audibility import MASKED_SHARE, is_crowded
+from xrverb.engine.level.apertures import passing_point, solid_share
 from xrverb.engine.level.links import link_zones, zone_of
 from xrverb.engine.level.records import (
     MOST_AUDIBLE,
@@ -31,10 +32,10 @@ _SWING_S = 0.8
 _SHUT_NEPERS = SHUT_DB * math.log(10) / 10
 _FAINTEST = 1e-6
 _MOST_REACHED, _MOST_ENTRIES = 48, 3
-_RINGS_S = 3.0
+_TAIL_S = 3.0
 # A way's cost is its length, and so much more for each opening and for each neper of its loss.
 _HOP_M, _NEPER_M = 1.0, 4.0
-_INCUMBENT = 0.85
+_HYSTERESIS = 0.85
 _SECOND_WAY, _SECOND_WAY_HOPS = 2.0, 2
 """A second way plays if it costs under so many times the first, through so many openings."""
 
@@ -58,7 +59,7 @@ def volume_m3(zone: Record) -> float:
 
 
 @inline
-def _passed_on(e: Record, zone_id: int, link: Record) -> float:
+def _transfer_share(e: Record, zone_id: int, link: Record) -> float:
     """How loud a link makes the field beyond it in a zone, as a share of that field's energy."""
     if zone_id == OUTSIDE:
         share = solid_share(link.aperture, vector(e.listener.pose), side_of(link, zone_id))
@@ -79,9 +80,18 @@ def _make_audible(e: Record, zone_id: int) -> None:
         level.audible_count, zone_id = level.audible_count + 1, zone_at(e, zone_id).parent
 
 
+@inline
+def _heard_power(e: Record, zone: Record) -> float:
+    is_recent = zone.source_frame and e.clock < zone.source_frame + _TAIL_S * e.rate
+    return zone.source_power * zone.reach + 1e-300 if is_recent else 0.0
+
+
 @routine
 def _find_audible(e: Record) -> None:
-    """The rooms in order of reach. Those with a source in them are taken first."""
+    """The rooms in order of reach. Those with a source in them are taken first.
+
+    Among many sources, a room beyond the next ones is left out if the others mask it.
+    """
     level, found, count, settled = e.level, e.level.frontier, 1, 0
     first = zone_at(e, level.listener_zone)
     found[0], first.reach, first.search, first.settled = (
@@ -105,7 +115,7 @@ def _find_audible(e: Record) -> None:
             )
             other = zone_at(e, other_id)
             reach = zone.reach * min(
-                _passed_on(e, zone_id, link) * (1.0 + 0.5 * other.audible), 0.99
+                _transfer_share(e, zone_id, link) * (1.0 + 0.5 * other.audible), 0.99
             )
             if reach > _FAINTEST and other_id != OUTSIDE:
                 if other.search != level.search:
@@ -116,10 +126,15 @@ def _find_audible(e: Record) -> None:
     for k in range(level.audible_count):
         zone_at(e, level.audible[k]).audible = False
     first.audible, level.audible[0], level.audible_count = True, level.listener_zone, 1
-    for turn in range(2):
+    total = 0.0
+    for k in range(settled if is_crowded(e) else 0):
+        total += _heard_power(e, zone_at(e, found[k]))
+    for takes_all in range(2):
         for k in range(settled):
-            last_frame = zone_at(e, found[k]).source_frame
-            if turn or (last_frame and e.clock < last_frame + _RINGS_S * e.rate):
+            zone = zone_at(e, found[k])
+            power = _heard_power(e, zone)
+            is_masked = zone.parent != level.listener_zone and power < MASKED_SHARE * total
+            if (takes_all or power) and not is_masked:
                 _make_audible(e, found[k])
 
 
@@ -205,10 +220,10 @@ def _way_cost_m(e: Record, route: Record, point: Vector, first: int) -> float:
         if following and link_at(e, following >> 1).zones[following & 1] == route.zone:
             return math.inf
         following = link_at(e, following >> 1).parent[following & 1]
-    passing = pass_through(link.aperture, point, end, False)[0]
+    passing = passing_point(link.aperture, point, end)
     cost_m += distance(point, passing) + distance(passing, end)
     for way in range(WAYS):
-        cost_m *= _INCUMBENT if route.hops[way] and route.sides[way, 0] == first else 1.0
+        cost_m *= _HYSTERESIS if route.hops[way] and route.sides[way, 0] == first else 1.0
     return cost_m
 
 
@@ -233,7 +248,7 @@ def choose_route(e: Record, source: Record) -> None:
                 first, second = (way, first) if way[0] < first[0] else (first, way)
         if zone_id == OUTSIDE or link_id <= MOST_OPENINGS:
             share = solid_share(link.aperture, point, side & 1) * link.transmission
-            share /= _INCUMBENT if side == route.send_side else 1.0
+            share /= _HYSTERESIS if side == route.send_side else 1.0
             send_side, most = (side, share) if share > most else (send_side, most)
         link_id = next_link(e, link_id, zone_id)
     are_walls = min(first[1], second[1]) >> 1 > MOST_OPENINGS

@@ -20,7 +20,7 @@ from xrverb.dsp.compiler.vectors import (
 from xrverb.dsp.filters.fades import eased
 from xrverb.dsp.filters.shelves import FLAT, SHELF_GAINS, ShelfGains, in_series
 from xrverb.engine.geometry import frame_axes, from_frame, into_frame
-from xrverb.engine.level.apertures import distance_to, local, pass_through
+from xrverb.engine.level.apertures import distance_to, local, pass_through, passing_point
 from xrverb.engine.level.records import (
     EDGE_STEP_SQRT_M,
     EDGE_STEPS,
@@ -97,19 +97,21 @@ def trace_way(e: Record, voice: Record, way: int, source: Vector, listener: Vect
     put(points[hops + 1], listener)
     for hop in range(hops):
         put(points[1 + hop], vector(apertures[hop].centre))
-    sweeps, way_m = 1 if hops == 1 else 3, 0.0
-    for sweep in range(sweeps):
+    for _ in range(2 if hops > 1 else 0):
         for hop in range(hops):
-            start, end, aperture = vector(points[hop]), vector(points[hop + 2]), apertures[hop]
-            point, detour_m, _ = pass_through(aperture, start, end, False)
-            put(points[1 + hop], point)
-            if sweep == sweeps - 1:
-                link = link_at(e, aperture.link)
-                if aperture.link > MOST_OPENINGS:
-                    loss = loss[0] + 0.5 * math.log(link.transmission), loss[1], loss[2], loss[3]
-                else:
-                    loss = in_series(loss, floats(e.occluded), link.closure)
-                    loss = edge_loss(e, loss, aperture, start, end, detour_m)
+            start, end = vector(points[hop]), vector(points[hop + 2])
+            put(points[1 + hop], passing_point(apertures[hop], start, end))
+    for hop in range(hops):
+        start, end, aperture = vector(points[hop]), vector(points[hop + 2]), apertures[hop]
+        point, detour_m, _ = pass_through(aperture, start, end, False)
+        put(points[1 + hop], point)
+        link = link_at(e, aperture.link)
+        if aperture.link > MOST_OPENINGS:
+            loss = loss[0] + 0.5 * math.log(link.transmission), loss[1], loss[2], loss[3]
+        else:
+            loss = in_series(loss, floats(e.occluded), link.closure)
+            loss = edge_loss(e, loss, aperture, start, end, detour_m)
+    way_m = 0.0
     for hop in range(hops + 1):
         way_m += distance(vector(points[hop]), vector(points[hop + 1]))
     return Way(scaled(_toward(e, hops + 1, -1, hops), way_m), _toward(e, 0, 1, hops), loss)

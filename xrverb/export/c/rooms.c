@@ -163,3 +163,7 @@ int xrverb_remove_opening(xrverb *e, const char *name) {
 int xrverb_set_air(xrverb *e, int absorbs) {
     return post_alone(e, (message){SET_AIR, .values = {absorbs != 0}});
 }
+
+int xrverb_set_full_detail(xrverb *e, int is_full) {
+    return post_alone(e, (message){SET_FULL_DETAIL, .values = {is_full != 0}});
+}

@@ -106,6 +106,9 @@ XRVERB_API int xrverb_remove_opening(xrverb *engine, const char *opening);
 
 /* Whether the air absorbs the treble along each path. It does at first. */
 XRVERB_API int xrverb_set_air(xrverb *engine, int absorbs);
+/* Among more than 16 sources, the reflections of those that are masked are merged, unless this is
+   on. It is off at first. A scene's bank sets it. */
+XRVERB_API int xrverb_set_full_detail(xrverb *engine, int is_full);
 
 /* ---- The listener and sources ---- */
 

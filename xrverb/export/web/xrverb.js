@@ -82,6 +82,7 @@ export class XrverbNode extends AudioWorkletNode {
   moveOpening(name, centre, width, height) { return this.#call("move_opening", name, [...centre], width, height); }
   removeOpening(name) { return this.#call("remove_opening", name); }
   setAir(absorbs) { return this.#call("set_air", absorbs); }
+  setFullDetail(isFull) { return this.#call("set_full_detail", isFull); }
   addSource(pose) { return this.#call("add_source", wholePose(pose)); }
   removeSource(source) { return this.#call("remove_source", source); }
   move(body, pose, timeS = performance.now() / 1000) { return this.#call("move", body, wholePose(pose), timeS); }

@@ -108,7 +108,7 @@ class Control:
                 kind, target, _, _, number, frames, *values = fields
                 if kind == BLOCK:
                     samples = payload[: 4 * frames * self._size.output.channels].tobytes()
-                    blocks.append(Block(samples, number, *values[:3]))
+                    blocks.append(Block(samples, number, *values[:4]))
                     state.clock += frames
                 elif kind == PEAKS:
                     self.meters.take_source_peaks(payload.view(np.float32))
@@ -150,6 +150,7 @@ class Control:
         with self.lock:
             world.link = link
             switch(state.opens)
+            link.engine.set_full_detail(self._scene.full_detail)
             state.attach(link.engine, link.level, trajectories)
             for source in list(state.sources.values()):
                 self._resume(source)

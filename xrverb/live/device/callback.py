@@ -1,8 +1,5 @@
 """The audio callback: a C function that renders a block and reports it. It runs no Python."""
 
-import ctypes
-from typing import Any
-
 import numpy as np
 from numba import types
 
@@ -10,8 +7,11 @@ from xrverb.dsp.compiler.jit import c_address, c_kernel, inline
 from xrverb.dsp.compiler.records import Record, address_of, call_c, record_at, record_type
 from xrverb.dsp.compiler.simd import floats_at
 from xrverb.engine import messages, queue
+from xrverb.engine.arena import Engine
+from xrverb.engine.audibility import take_load
 from xrverb.engine.layout import ENGINE, WHOLE_BLOCK, source_at
 from xrverb.engine.level.records import WAY_POINTS
+from xrverb.live.device.clock import CLOCK, now_s, set_clock
 from xrverb.live.device.playback import Callback
 
 _METER_S = 0.04
@@ -19,21 +19,14 @@ _WAY_BYTES = WAY_POINTS.itemsize
 _DROPOUT_FLAGS = 2 | 4  # PortAudio's paInputOverflow and paOutputUnderflow
 
 CALLBACK = record_type(
-    time_ns="i8",  # first, so that the record's address is that of this field
-    clock="i8",  # the address of the function behind time.perf_counter
-    clock_returns_time="?",  # or else it writes the time through its argument
+    clock=CLOCK,
+    sheds="?",
     render="i8",
     engine="i8",
     inputs="i8",
     dropouts="i8",
     metered_frame="i8",
 )
-
-
-@inline
-def _now_s(state: Record) -> float:
-    returned = call_c(state.clock, (address_of(state),))
-    return 1e-9 * (returned if state.clock_returns_time else state.time_ns)
 
 
 @inline
@@ -65,14 +58,11 @@ def _report_ways(e: Record) -> None:
 def _callback(heard: int, out: int, count: int, times: int, flags: int, address: int) -> int:
     """PortAudio's PaStreamCallback."""
     state, frames = record_at(address, CALLBACK), np.int64(count)
-    started_s, e, inputs = (
-        _now_s(state),
-        record_at(state.engine, ENGINE),
-        state.inputs * (heard != 0),
-    )
-    call_c(
-        state.render, (state.engine, heard, inputs, np.int64(1), out, frames, np.int64(WHOLE_BLOCK))
-    )
+    started_s, e = now_s(state.clock), record_at(state.engine, ENGINE)
+    inputs, interleaved, part = state.inputs * (heard != 0), np.int64(1), np.int64(WHOLE_BLOCK)
+    call_c(state.render, (state.engine, heard, inputs, interleaved, out, frames, part))
+    if state.sheds and frames:
+        take_load(e, now_s(state.clock) - started_s, frames)
     state.dropouts += np.int64(flags) & _DROPOUT_FLAGS != 0
     if e.clock - state.metered_frame >= _METER_S * e.rate:
         state.metered_frame = e.clock
@@ -83,18 +73,16 @@ def _callback(heard: int, out: int, count: int, times: int, flags: int, address:
         report = queue.next_message(e.reports, messages.BLOCK, 0, size + size % 8)
         queue.copy_bytes(queue.payload_address(report), out, size)
         report.numbers[0], report.numbers[1] = state.dropouts, frames
-        report.values[0], report.values[1] = started_s, _now_s(state) - started_s
-        report.values[2] = e.limiter.least_gain
+        report.values[0], report.values[1] = started_s, now_s(state.clock) - started_s
+        report.values[2], report.values[3] = e.limiter.least_gain, e.mix.last_shed
         queue.publish(e.reports, report)
     return 0
 
 
-def compiled_callback(engine: Any, inputs: int) -> Callback:
-    """For an `engine.arena.Engine`."""
-    state, api = np.zeros(1, CALLBACK), ctypes.pythonapi
-    is_old = not hasattr(api, "PyTime_PerfCounterRaw")  # before Python 3.13; neither needs the GIL
-    clock = api._PyTime_GetPerfCounter if is_old else api.PyTime_PerfCounterRaw
-    state["clock"], state["clock_returns_time"] = ctypes.cast(clock, ctypes.c_void_p).value, is_old
+def compiled_callback(engine: Engine, inputs: int) -> Callback:
+    state = np.zeros(1, CALLBACK)
+    set_clock(state["clock"])
+    state["sheds"] = type(engine) is Engine  # a graph of fixed shape costs the same with less in it
     state["render"], state["engine"], state["inputs"] = (
         engine.render_address,
         engine.address,

@@ -2,7 +2,6 @@
 
 import ctypes
 import threading
-import time
 from ctypes import c_int, c_ulong, c_void_p
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,10 +12,6 @@ from xrverb.dsp.units import Array
 from xrverb.errors import InputError
 from xrverb.live.device.choice import NULL, Wanted, cannot_open, choose_devices, portaudio
 
-_NULL_BUFFER_BLOCKS = 2
-_NULL_CATCH_UP_S = 1.0
-
-_OUTPUT_UNDERFLOW = 4
 CALLBACK_TYPE = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_ulong, c_void_p, c_ulong, c_void_p)
 """PortAudio's: the input, the output, their frames, the times, the flags, and the user's data."""
 
@@ -50,7 +45,7 @@ def find_device(wanted: Wanted) -> "NullDevice | SoundDevice":
 
 
 class NullDevice:
-    """Calls back on the clock. A block that a double-buffered card would miss is a dropout."""
+    """Calls back on the clock."""
 
     name = NULL
 
@@ -59,31 +54,15 @@ class NullDevice:
         self.finished = threading.Event()
 
     def start(self, callback: Callback) -> OpenDevice:
-        threading.Thread(target=self._run, args=(callback,), daemon=True).start()
+        from xrverb.live.device.null_loop import start_loop
+
+        wanted, self._callback = self._wanted, callback
+        shape = wanted.block_frames, wanted.inputs, wanted.outputs
+        start_loop(callback.address, callback.data.ctypes.data, shape, wanted.rate, self.finished)
         return OpenDevice(NULL, None, "none", 0.0)
 
     def stop(self) -> None:
         self.finished.set()
-
-    def _run(self, callback: Callback) -> None:
-        wanted = self._wanted
-        silence = np.zeros((wanted.block_frames, wanted.inputs), np.float32)
-        out = np.zeros((wanted.block_frames, wanted.outputs), np.float32)
-        play, data = CALLBACK_TYPE(callback.address), callback.data.ctypes.data
-        buffers = silence.ctypes.data, out.ctypes.data, wanted.block_frames
-        period_s = wanted.block_frames / wanted.rate
-        due_s, late, dropout = time.perf_counter(), False, False
-        try:
-            while not self.finished.is_set():
-                play(*buffers, None, _OUTPUT_UNDERFLOW * dropout, data)
-                behind_s = time.perf_counter() - due_s
-                was_late, late = late, behind_s > _NULL_BUFFER_BLOCKS * period_s
-                dropout = late and not was_late
-                due_s += period_s if behind_s < _NULL_CATCH_UP_S else behind_s
-                if behind_s < period_s:
-                    time.sleep(period_s - behind_s)
-        finally:
-            self.finished.set()
 
 
 class SoundDevice:
