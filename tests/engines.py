@@ -34,7 +34,8 @@ class Engine:
     def __init__(self, name, process):
         self.name, self.log, self._process, self._answers = name, [], process, queue.Queue()
         self._roots, self._held = [], None
-        threading.Thread(target=self._read, daemon=True).start()
+        self.reader = threading.Thread(target=self._read, daemon=True)
+        self.reader.start()
 
     def _read(self):
         for line in self._process.stdout:
@@ -131,11 +132,12 @@ def running(name, folder, rate=48000, channels=2, bridges=BRIDGES, package=None)
     command = [*build(folder, package), str(rate), str(channels)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, encoding="utf-8", cwd=folder, env=env, **pipes) as process:
+        engine = Engine(name, process)
         try:
-            engine = Engine(name, process)
             engine.do("engine_peak")
             assert not any("ERROR" in line for line in engine.log), "\n".join(engine.log)
             engine.log.clear()
             yield engine
         finally:
             process.kill()
+            engine.reader.join(10)

@@ -10,3 +10,8 @@ def wait_until(condition, seconds=120):
         assert time.monotonic() < deadline, "the wait timed out"
         time.sleep(0.02)
     return value
+
+
+def never_finish(*_):
+    """Work for a child process that a test must find still running."""
+    time.sleep(600)

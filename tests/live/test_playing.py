@@ -15,7 +15,7 @@ from scipy.signal import hilbert
 from serving import bundle, message
 from spherical_head import write_sofa
 from streaming import chord, click_db
-from waiting import wait_until
+from waiting import never_finish, wait_until
 
 from xrverb.engine import limiter
 from xrverb.live.control import engine_link, scene_state
@@ -256,13 +256,14 @@ def test_a_head_is_loaded(sounds, request):
     assert np.abs(rig.run(0.6) - own.run(0.6))[-4800:].max() < 1e-5
 
 
-def test_a_sofa_file_is_fitted_aside_and_a_crash_there_is_only_refused(sounds):
+def test_a_sofa_file_is_fitted_aside_and_a_crash_there_is_only_refused(sounds, monkeypatch):
     write_sofa(sounds / "me.sofa")
     (sounds / "broken.sofa").write_text("not a head")
     source = [Source("a", sounds / "noise.wav", (0, 1, 0))]
     rig = Rig(sounds, sources=source)
     assert "broken.sofa" in rig.ask("/xrverb/head/load", "broken")[0][2]
     others, replies = set(multiprocessing.active_children()), []
+    monkeypatch.setattr("xrverb.live.control.head_loading._load", never_finish)
     rig.control.receive(message("/xrverb/head/load", "me"), "test", replies.append)
     wait_until(lambda: set(multiprocessing.active_children()) - others)
     (fitter,) = set(multiprocessing.active_children()) - others
@@ -272,6 +273,7 @@ def test_a_sofa_file_is_fitted_aside_and_a_crash_there_is_only_refused(sounds):
     fitter.kill()
     rig.control.settle()
     assert b"me.sofa: reading it crashed" in replies[0]
+    monkeypatch.undo()
     rig.send("/xrverb/head/load", "me")
     own = Rig(sounds, sources=source, hrtf=sounds / "me.sofa")
     assert np.abs(rig.run(0.6) - own.run(0.6))[-4800:].max() < 1e-5

@@ -37,7 +37,8 @@ class LevelController:
         return sum(time_s / 4**k for k, time_s in enumerate(times_s))
 
     def upload(self, level: Level, air: bool) -> None:
-        controller, zones = self._controller, {}
+        controller = self._controller
+        zones: dict[str, _Zone] = {}
         names = {placed.name for placed in level.rooms}
         taken = {zone.id for name, zone in self._zones.items() if name in names}
         free = (zone_id for zone_id in range(1, MOST_ROOMS + 1) if zone_id not in taken)

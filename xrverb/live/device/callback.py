@@ -62,7 +62,7 @@ def _callback(heard: int, out: int, count: int, times: int, flags: int, address:
     inputs, interleaved, part = state.inputs * (heard != 0), np.int64(1), np.int64(WHOLE_BLOCK)
     call_c(state.render, (state.engine, heard, inputs, interleaved, out, frames, part))
     if state.sheds and frames:
-        take_load(e, now_s(state.clock) - started_s, frames)
+        take_load(e, now_s(state.clock) - started_s, int(frames))
     state.dropouts += np.int64(flags) & _DROPOUT_FLAGS != 0
     if e.clock - state.metered_frame >= _METER_S * e.rate:
         state.metered_frame = e.clock
