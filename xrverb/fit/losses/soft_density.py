@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 import torch
+from numba.extending import register_jitable
 from torch import Tensor, nn
 
 from xrverb.acoustics.measures.density import GAUSSIAN_OUTLIERS, WINDOW_S
-from xrverb.dsp.compiler.jit import cached, inline
+from xrverb.dsp.compiler.jit import cached
 from xrverb.dsp.units import Array
 from xrverb.fit.tensors import as_floats
 
@@ -28,7 +29,7 @@ def soft_echo_density(signals: Tensor, steepness: Tensor, rate: int, compiled: b
     return outliers @ weights / GAUSSIAN_OUTLIERS
 
 
-@inline
+@register_jitable(inline="always")
 def _sigmoid(x: Any) -> Any:
     """Within 1e-6. It is a polynomial to the power of 32, since a call of exp is not vectorised."""
     y = min(max(x, _F(-16)), _F(16)) * _F(-1 / 32)
