@@ -1,13 +1,14 @@
 import io
 import re
 from base64 import b64decode
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
 from known_responses import diffuse_room
 
-from xrverb.acoustics.measures.compare import compare
+from xrverb.acoustics.measures.compare import MISSING_JND, compare
 from xrverb.acoustics.recordings.recording import Recording
 from xrverb.acoustics.reports.report import write_report
 from xrverb.acoustics.reports.verdict import verdict
@@ -33,6 +34,19 @@ def test_a_wrong_decay_is_called_poor_with_the_largest_error_and_advice():
     assert tone == "poor"
     assert re.search(r"Poor fit.*\nLargest error: (T30|EDT) at .*\+\d+\.\d JND", text)
     assert "--steps" in text
+
+
+@pytest.mark.parametrize(
+    ("error_jnd", "word"), [(2.0, "Good"), (-5.0, "Fair"), (28.9, "Poor"), (MISSING_JND, "Poor")]
+)
+def test_one_miss_among_right_measures_counts_by_its_size(error_jnd, word):
+    exact = compare(RECORDING, RECORDING)
+    missed = replace(exact, errors_jnd=exact.errors_jnd | {(0, "edt_s", 500.0): error_jnd})
+    text, tone = verdict(missed)
+    assert tone == word.lower()
+    assert text.startswith(f"{word} fit: 97% of 36")
+    assert "Largest error: EDT at 500 Hz" in text
+    assert "Also off" not in text
 
 
 def test_right_bands_do_not_excuse_a_wrong_direction():

@@ -64,6 +64,7 @@ class Figure(NamedTuple):
 
 FIGURES = {
     "within_jnd": Figure(Measure("Within one JND", "%", 0, 100), 0.9, 0.7),
+    "worst_jnd": Figure(Measure("Largest error", "JND", 1), 3.0, 10.0),
     "spectrum_error_db": Figure(Measure("Spectrum error", "dB", 1), 1.5, 3.0),
     "decay_error_db": Figure(Measure("Decay error", "dB", 1), 2.0, 3.5),
     "echo_density_error": Figure(Measure("Echo density error", "", 2), 0.2, 0.4),

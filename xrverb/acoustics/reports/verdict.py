@@ -26,6 +26,7 @@ def verdict(comparison: Comparison, subject: str = "fit") -> Verdict:
     tones: list[Tone] = ["poor", "fair", "good"]
     tone = next(tone for tone in tones if any(cell.tone == tone for cell in cells.values()))
     within = cells.pop(tables.FIGURES["within_jnd"])
+    del cells[tables.FIGURES["worst_jnd"]]  # it has a line of its own
     judged, hidden = len(comparison.errors_jnd), comparison.hidden_by_noise
     uncertain = hidden > _MOST_HIDDEN * (judged + hidden)
     word = "Uncertain" if uncertain and tone != "poor" else tone.capitalize()
