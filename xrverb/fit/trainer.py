@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from xrverb.errors import InputWarning
 
@@ -19,6 +19,7 @@ Advance = Callable[[float, float, str], None]
 
 _WARM_UP = 0.04
 _LAST_RATE = 0.02
+_PLAIN_ADAM = {"amsgrad": False, "weight_decay": 0.0, "eps": 1e-8, "maximize": False}
 
 
 @dataclass
@@ -78,15 +79,17 @@ class Trainer:
         With `anneal`, the rate rises over the first few steps and then falls along a cosine.
         """
         import torch
+        from torch.optim.adam import adam  # the class would import torch's compiler, for seconds
 
         learned = [parameter for parameter in module.parameters() if parameter.requires_grad]
-        optimizer = torch.optim.Adam(learned, learning_rate, betas)
+        means, squares = ([torch.zeros_like(each) for each in learned] for _ in range(2))
+        counts = [torch.zeros(()) for _ in learned]
+        settings: dict[str, Any] = {"beta1": betas[0], "beta2": betas[1], **_PLAIN_ADAM}
         lowest, best = math.inf, [parameter.detach().clone() for parameter in learned]
         try:
             for step in range(steps + 1):
                 if self.interrupted:
                     break
-                optimizer.zero_grad()
                 found = terms()
                 total = torch.stack(list(found.values())).sum()
                 if not math.isfinite(loss := total.item()):
@@ -96,10 +99,10 @@ class Trainer:
                     lowest, best = loss, [parameter.detach().clone() for parameter in learned]
                 self._record(found, step, steps, loss)
                 if step < steps:
-                    total.backward()
-                    share = _annealed(step, steps) if anneal else 1.0
-                    optimizer.param_groups[0]["lr"] = learning_rate * share
-                    optimizer.step()
+                    slopes = list(torch.autograd.grad(total, learned, materialize_grads=True))
+                    rate = learning_rate * (_annealed(step, steps) if anneal else 1.0)
+                    with torch.no_grad():
+                        adam([*learned], slopes, means, squares, [], counts, lr=rate, **settings)
         except KeyboardInterrupt:
             self.interrupted = True
         with torch.no_grad():
