@@ -18,16 +18,18 @@ from markdown_table import print_table
 import xrverb
 from xrverb.acoustics.measures.compare import compare
 from xrverb.acoustics.measures.recolour import recoloured
+from xrverb.acoustics.measures.spatial import angle_deg
 from xrverb.acoustics.recordings.reader import read_recording
 from xrverb.acoustics.recordings.recording import Recording
+from xrverb.files.coordinates import unit_vectors
 from xrverb.fit.places.table import read_places
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from fitted_rooms import heard, write_places
 from simulated_room import MEASURED, STATED_SIZE, in_ambix
 
-RATE, AIM_DEG = 24_000, 30
-SEATS = np.random.default_rng(0).uniform((2.8, 0.7, 1.1), (5.7, 4.0, 1.8), (14, 3)).round(2)
+RATE, SOURCE, AIM_DEG = 24_000, np.array([2.4, 2.1, 1.5]), 20
+SEATS, NEAREST_SEAT_M = 24, 1.2
 ROUNDS, SECONDS = 25, 0.5
 COST_CASES = (4, 1.25), (1, 0), (4, 0)
 """How many recordings, and the metres from their microphone to the listener."""
@@ -38,12 +40,12 @@ def errors_jnd(real, response):
     return found.mean_jnd, found.spatial_mean_jnd
 
 
-def accuracy_rows(table, array, size, out):
-    """Fit the first row, and then four rows that are spread evenly through the table."""
+def accuracy_rows(table, array, size, out, alone=(("1", 0),)):
+    """Fit each of the named rows `alone`, and then four rows spread evenly through the table."""
     places, files = read_places(table, size, partial(read_recording, array=array))
-    for count in (1, 4):
-        rows = np.linspace(0, len(places), count, endpoint=False).astype(int)
-        seen, own = [places[k] for k in rows], out / f"{table.parent.name}_{count}.csv"
+    four = np.linspace(0, len(places), 4, endpoint=False).astype(int)
+    for name, rows in [*((name, [row]) for name, row in alone), ("4", four)]:
+        seen, own = [places[k] for k in rows], out / f"{table.parent.name} {name}.csv"
         lines = ([files[k].resolve(), *places[k].source, *places[k].mic] for k in rows)
         header = "file,source_x,source_y,source_z,mic_x,mic_y,mic_z"
         own.write_text("\n".join([header, *(",".join(map(str, line)) for line in lines)]))
@@ -58,14 +60,20 @@ def accuracy_rows(table, array, size, out):
             errors.append([errors_jnd(real, response) for response in pair])
         pairs = zip(*np.mean(errors, 0), strict=True)
         cells = (f"{ours:.2f} / {theirs:.2f} = {ours / theirs:.2f}" for ours, theirs in pairs)
-        yield table.parent.name, count, *cells, *(f"{value:.0f}" for value in cost.values())
+        yield table.parent.name, name, *cells, *(f"{value:.0f}" for value in cost.values())
 
 
 def simulated_rows(out):
-    ends, folder = [(MEASURED[0], seat) for seat in SEATS], out / "simulated"
+    """Seats are all round the source, in order of their angle from its axis."""
+    seats = np.random.default_rng(0).uniform((0.6, 0.6, 1.1), (5.7, 4.1, 1.8), (SEATS, 3)).round(2)
+    seats = [seat for seat in seats if np.linalg.norm(seat - SOURCE) > NEAREST_SEAT_M]
+    seats.sort(key=lambda seat: angle_deg(seat - SOURCE, unit_vectors(AIM_DEG, 0)))
+    ends, folder = [(SOURCE, seat) for seat in seats], out / "simulated"
     folder.mkdir(exist_ok=True)
     recorded = [in_ambix(*each, RATE, 34, AIM_DEG, scattering=True) for each in ends]
-    yield from accuracy_rows(write_places(folder, recorded, ends, RATE), "ambix", STATED_SIZE, out)
+    table = write_places(folder, recorded, ends, RATE)
+    alone = ("1, in front", 0), ("1, to the side", len(seats) * 2 // 3), ("1, behind", -1)
+    yield from accuracy_rows(table, "ambix", STATED_SIZE, out, alone)
 
 
 def real_rows(out, data):

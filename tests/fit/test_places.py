@@ -6,14 +6,20 @@ import soundfile
 from fitted_rooms import analytic_room, heard, write_places
 from known_responses import diffuse_room, saved
 from render_probes import level_db, treble
-from simulated_room import MEASURED, STATED_SIZE, TRUE_SIZE, in_ambix
+from scipy.ndimage import uniform_filter1d
+from simulated_room import MEASURED, STATED_SIZE, TRUE_SIZE, errors, in_ambix
 
 import xrverb
 from xrverb.acoustics.measures.compare import compare
 from xrverb.acoustics.measures.recolour import recoloured
 from xrverb.acoustics.measures.spatial import angle_deg
 from xrverb.acoustics.recordings.recording import Recording
+from xrverb.files.coordinates import unit_vectors
+from xrverb.fit.placement import Placement
+from xrverb.fit.places.place import Place
 from xrverb.fit.places.table import read_places
+from xrverb.fit.recipe import load_recipe
+from xrverb.fit.trainer import Trainer
 from xrverb.jobs.modelling import heard_recording
 
 RATE, SOURCE = 16_000, MEASURED[0]
@@ -67,21 +73,75 @@ def test_the_verdict_judges_what_the_engine_plays_at_each_place(room, recorded, 
     assert compared(recorded[SEATS[index]], played).within_jnd > 0.8
 
 
-def test_a_walk_through_a_measured_place_has_no_click_and_no_step(room):
-    place, rate = room.reverb.places[0], 48_000
+def walked(room, dry, rate):
+    """Three seconds of a walk through the first measured place. `dry` starts a second earlier."""
+    place = room.reverb.places[0]
     ends = np.add(place.mic, [[-1.2, -0.6, 0], [1.2, 0.6, 0]])
     path = [{"time": 1 + 3 * k, "position": end.tolist()} for k, end in enumerate(ends)]
+    source = xrverb.Source(audio=dry.astype("f4"), position=place.source)
+    listener = xrverb.Listener(path=path)
+    scene = xrverb.Scene(sample_rate=rate, room=room, listener=listener, sources=[source])
+    return xrverb.render(scene, output="mono")[rate : 4 * rate, 0]
 
-    def walked(dry):
-        source = xrverb.Source(audio=dry.astype("f4"), position=place.source)
-        scene = xrverb.Scene(room=room, listener=xrverb.Listener(path=path), sources=[source])
-        return xrverb.render(scene, output="mono")[rate : 4 * rate, 0]
 
+def test_a_walk_through_a_measured_place_has_no_click_and_no_step(room):
+    rate = 48_000
     times_s = np.arange(4 * rate) / rate
-    tone = walked(np.sin(2 * np.pi * 300 * times_s) * np.minimum(times_s / 0.2, 1))
+    tone = walked(room, np.sin(2 * np.pi * 300 * times_s) * np.minimum(times_s / 0.2, 1), rate)
     assert np.abs(treble(tone)[2000:]).max() < 1e-3 * np.abs(tone).max()
     noise = np.tile(np.random.default_rng(0).normal(size=rate // 5), 20)
-    assert np.abs(np.diff(level_db(walked(noise).reshape(15, -1), 1))).max() < 1
+    assert np.abs(np.diff(level_db(walked(room, noise, rate).reshape(15, -1), 1))).max() < 1
+
+
+def comb_depth(response):
+    """The strongest regular ripple of the spectrum from 0.5 to 6 kHz. Two equal copies give 0.5."""
+    power = np.abs(np.fft.rfft(response, RATE)) ** 2
+    ripple = (power / uniform_filter1d(power, 1500) - 1)[500:6000]
+    return np.abs(np.fft.rfft(ripple, RATE))[RATE // 2000 : RATE // 30].max() / len(ripple)
+
+
+def test_a_walk_through_a_measured_place_is_combed_no_more_than_the_room_is(room, recorded):
+    responses = walked(room, np.tile(np.eye(1, RATE // 5)[0], 20), RATE).reshape(15, -1)
+    allowed = 1.25 * max(comb_depth(each[0]) for each in recorded.values())
+    assert max(map(comb_depth, responses)) < allowed
+    assert comb_depth(responses[7] + 0.5 * np.roll(responses[7], RATE // 500)) > allowed
+
+
+def test_one_recording_from_behind_the_loudspeaker_does_not_make_the_whole_room_wetter():
+    source, behind, front = (3.2, 2.3, 1.4), (1.3, 2.0, 1.5), (5.2, 2.9, 1.3)
+    real = {seat: in_ambix(source, seat, RATE, 20, 0, scattering=True) for seat in (behind, front)}
+
+    def fitted(seat):
+        recording, trainer = Recording.of(real[seat][:1], RATE, False), Trainer()
+        room = load_recipe("analytic").fit(recording, Placement(STATED_SIZE, source, seat), trainer)
+        return room, "faced away" in " ".join(trainer.findings)
+
+    room, said = fitted(behind)
+    assert said
+    assert not fitted(front)[1]
+
+    def error_db(response, seat):
+        return errors(response[0], real[seat][0], RATE)["direct to reverberant, dB"]
+
+    found_db = {seat: error_db(heard(room, source, seat, RATE, "mono"), seat) for seat in real}
+    assert found_db[behind] < 1
+    assert found_db[front] < 0.7 * error_db(real[behind], front)
+
+
+def test_what_elevation_does_to_the_level_carries_to_the_other_side_of_the_room():
+    def place(azimuth_deg, height_m):
+        source = 5 * unit_vectors(azimuth_deg, 0) + [0, 0, height_m]
+        samples = diffuse_room(0.3, drr_db=-2 * height_m, seconds=0.4, rate=RATE, seed=azimuth_deg)
+        return Place(Recording.of(samples, RATE, False), source, np.zeros(3))
+
+    places = [place(0, 0), place(30, 2), place(60, 0), place(90, 2)]
+    room = load_recipe("analytic").fit_places(places, None, Trainer())
+    low, high = (
+        level_db(heard(room, (-5, 0, height_m), (0, 0, 0), RATE, "mono", direct=False)[0])
+        for height_m in (0, 2)
+    )
+    recorded_db = 4 - 20 * np.log10(np.hypot(5, 2) / 5)
+    assert 0.4 * recorded_db < high - low < recorded_db  # some of it may be the places' own
 
 
 def test_torch_plays_the_places_as_the_compiled_engine_does(room):
@@ -105,14 +165,19 @@ def test_without_a_size_the_floor_and_the_ceiling_follow_the_listener():
     room = analytic_room(
         in_ambix(source, mic, RATE), RATE, True, source=MEASURED[0], mic=MEASURED[1]
     )
-    seat = np.array([2.9, 1.9, 1.9])
-    response = heard(room, source, seat, RATE)
-    for height_m in (0, TRUE_SIZE[2]):
+
+    def gain_and_error_deg(height_m, seat):
         toward = np.append(source[:2], 2 * height_m - source[2]) - seat
         length_m = np.linalg.norm(toward)
-        echo = response[:, round(length_m / 343 * RATE) - 3 :][:, :7]
-        assert np.linalg.norm(echo[0]) > 0.5 / length_m
-        assert angle_deg(echo[[3, 1, 2]] @ echo[0], toward) < 15
+        echo = heard(room, source, seat, RATE)[:, round(length_m / 343 * RATE) - 3 :][:, :7]
+        return np.linalg.norm(echo[0]) * length_m, angle_deg(echo[[3, 1, 2]] @ echo[0], toward)
+
+    # At any one seat, a tap of the field may fall on the echo.
+    seats = [(2.9, 1.9, 1.9), (2.6, 2.6, 1.1), (3.2, 1.0, 1.8), (2.2, 3.0, 1.7), (3.0, 2.0, 1.0)]
+    for height_m in (0, TRUE_SIZE[2]):
+        gain, error_deg = np.mean([gain_and_error_deg(height_m, seat) for seat in seats], 0)
+        assert gain > 0.5
+        assert error_deg < 15
 
 
 def test_an_echo_that_is_no_image_plays_only_where_it_was_recorded():

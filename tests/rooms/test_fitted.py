@@ -63,7 +63,7 @@ def test_with_no_direct_sound_the_level_is_sabines():
 def test_with_no_positions_a_wetter_recording_was_further_away():
     near, far = (designed(diffuse_room(0.5, drr_db=x, rate=16_000), 16_000) for x in (10, -12))
     assert near.distance_m == pytest.approx(1)
-    assert 2.5 < far.distance_m < 6
+    assert 3 < far.distance_m < 6
     wanted_db = 12 - 20 * np.log10(far.distance_m)
     assert levels_db(far, 16_000) == pytest.approx(wanted_db, abs=1.2)
 

@@ -4,9 +4,10 @@ import math
 
 from xrverb.dsp.compiler.jit import inline, routine
 from xrverb.dsp.compiler.records import Record
-from xrverb.dsp.compiler.vectors import Vector, distance, dot, length, minus, vector
+from xrverb.dsp.compiler.vectors import Vector, distance, dot, length, minus, scaled, vector
 from xrverb.dsp.filters.fades import eased
 from xrverb.engine.layout import ROOM_FDNS
+from xrverb.rooms.fitted.levels import ANCHOR_ELEVATION
 from xrverb.rooms.plan import (
     ANCHOR_ANGLE,
     ANCHOR_REACH_M,
@@ -22,9 +23,12 @@ _NEPERS_DB = math.log(10) / 20
 def _update_levels(room: Record, voice: Record, source: Vector, listener: Vector) -> None:
     toward, level_db = minus(listener, source), 0.0
     way_m = length(toward)
+    unit = scaled(toward, 1.0 / max(way_m, NEAREST_M))
     for anchor in room.anchors[: room.anchor_count]:
-        turned = (dot(toward, vector(anchor[3:])) / max(way_m, NEAREST_M) - 1.0) / ANCHOR_ANGLE
-        apart = distance(source, vector(anchor)) / ANCHOR_REACH_M
+        turned, apart = 0.0, (unit[2] - anchor[5]) / ANCHOR_ELEVATION
+        if anchor[3] or anchor[4]:
+            turned = (dot(unit, vector(anchor[3:])) - 1.0) / ANCHOR_ANGLE
+            apart = distance(source, vector(anchor)) / ANCHOR_REACH_M
         level_db += anchor[6] * math.exp(turned - 0.5 * apart * apart)
     level_db = min(max(level_db, -WIDEST_LEVEL_DB), WIDEST_LEVEL_DB)
     fall_db = room.fall_db_m * (way_m - room.level_distance_m)

@@ -15,7 +15,7 @@ from xrverb.errors import InputError
 from xrverb.fit.analytic.design import Design, design_network
 from xrverb.fit.placement import Box, Placement
 from xrverb.fit.places.assembly import assembled, timed_to_direct
-from xrverb.fit.places.findings import left_out_finding, walls_finding
+from xrverb.fit.places.findings import left_out_finding, off_axis_finding, walls_finding
 from xrverb.fit.places.locating import located, warn_without_direct_sound
 from xrverb.fit.places.place import Place
 from xrverb.fit.places.survey import Survey, surveyed
@@ -30,10 +30,14 @@ from xrverb.rooms.fitted.survey import SurveyedReverb
 from xrverb.rooms.plan import MOST_LOCAL_FIELDS
 from xrverb.rooms.room import Room
 
-_FIELD_SHARE = 0.3
-"""Of a recipe's steps. The field's target is smooth, and is soon reached."""
-_PLACES_SHARE = 2.4
-"""Of a recipe's steps: the most that all the places' own networks take together."""
+_MOST_FIELD_STEPS, _FIELD_LINES = 50, 0.8
+"""The field's target is smooth: it is soon reached, and with this share of a recipe's lines."""
+_PLACES_STEPS = 2.8
+"""Of a recipe's: the most that all the places' own networks take together."""
+_STEP_FRAMES, _CHANNEL_FRAMES = 35_000, 2500
+"""What a step costs however short the response is, and for each channel, in frames of response."""
+_USUAL_STEP_FRAMES, _LEAST_STEPS = 90_000, 0.4
+"""A place whose steps cost more takes fewer. A long decay has less chance in it to be matched."""
 _LEAST_LEFT_OUT = 3
 
 
@@ -42,6 +46,10 @@ class AnalyticRecipe(Recipe):
 
     lines: Annotated[int, Field(ge=10, le=128)]
     reflections: Annotated[int, Field(ge=1, le=512)]
+
+    @property
+    def _steps(self) -> int:
+        return 0
 
     def fit(self, recording: Recording, placement: Placement, trainer: Trainer) -> Room:
         place, assumed = located(recording, placement)
@@ -55,7 +63,7 @@ class AnalyticRecipe(Recipe):
         for place in places:
             warn_without_direct_sound(place)
         survey = surveyed(places, size_m)
-        trainer.findings.append(walls_finding(survey))
+        trainer.findings += filter(None, [walls_finding(survey), off_axis_finding(survey)])
         chosen = _far_apart(places, min(len(places), MOST_LOCAL_FIELDS))
         designs = [
             design_network(
@@ -64,11 +72,10 @@ class AnalyticRecipe(Recipe):
             for k in chosen
         ]
         with trainer.finishing():
-            share = min(1.0, _PLACES_SHARE / len(chosen))
-            local = {
-                k: self._refined(design, share, trainer, "" if k == 0 else f"place {k + 1}")
-                for k, design in zip(chosen, designs, strict=True)
-            }
+            local = {}
+            for k, design in zip(chosen, designs, strict=True):
+                steps = round(self._steps * _share_of_steps(design, len(chosen)))
+                local[k] = self._refined(design, steps, trainer, f"place {k + 1}" if k else "")
             reverb = assembled(survey, self._field(survey, trainer, "field"), local, size_m)
             if len(places) >= _LEAST_LEFT_OUT and not trainer.interrupted:
                 others = surveyed(places[:-1], size_m)
@@ -82,17 +89,23 @@ class AnalyticRecipe(Recipe):
             return Room(size_m, absorption.tolist(), reverb=reverb, scattering=scattering)
 
     def _field(self, survey: Survey, trainer: Trainer, stage: str) -> Design:
-        design = design_network(field_target(survey, self.seed), self.lines, 0, (self.seed, 0))
-        return self._refined(design, _FIELD_SHARE, trainer, stage)
+        lines = round(_FIELD_LINES * self.lines)
+        design = design_network(field_target(survey, self.seed), lines, 0, (self.seed, 0))
+        return self._refined(design, min(self._steps, _MOST_FIELD_STEPS), trainer, stage)
 
     def _scattering(
         self, recording: Recording, reverb: SurveyedReverb, box: Box, trainer: Trainer
     ) -> Scattering | None:
         return None
 
-    def _refined(self, design: Design, share: float, trainer: Trainer, stage: str) -> Design:
-        """After `share` of the recipe's steps."""
+    def _refined(self, design: Design, steps: int, trainer: Trainer, stage: str) -> Design:
         return design
+
+
+def _share_of_steps(design: Design, places: int) -> float:
+    cost_frames = _STEP_FRAMES + design.frames + _CHANNEL_FRAMES * len(design.direct_gains)
+    share = min(1.0, _PLACES_STEPS / places) * min(1.0, _USUAL_STEP_FRAMES / cost_frames)
+    return max(share, _LEAST_STEPS)
 
 
 def _fitted_channels(recording: Recording) -> Recording:
@@ -135,7 +148,11 @@ class DefaultRecipe(AnalyticRecipe):
     learning_rate: LearningRate
     loss: LossWeights
 
-    def _refined(self, design: Design, share: float, trainer: Trainer, stage: str) -> Design:
+    @property
+    def _steps(self) -> int:
+        return self.steps
+
+    def _refined(self, design: Design, steps: int, trainer: Trainer, stage: str) -> Design:
         from xrverb.fit.losses.room import RoomLoss
         from xrverb.fit.networks.room import RoomNetwork
 
@@ -148,7 +165,7 @@ class DefaultRecipe(AnalyticRecipe):
             found = loss(network.corners(loss.shapes))
             return {stage: sum(found.values())} if stage else found
 
-        trainer.train(network, terms, round(share * self.steps), self.learning_rate, anneal=True)
+        trainer.train(network, terms, steps, self.learning_rate, anneal=True)
         return network.fitted()
 
     def _scattering(

@@ -6,6 +6,7 @@ import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.rooms.fitted.reverb import MIDDLE_BANDS
+from xrverb.rooms.fitted.upmix import DIFFUSE_SIGNALS
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,8 @@ def design_banks(
     lines: int, times_s: Array, early_s: float, rate: int, rng: np.random.Generator
 ) -> list[Bank]:
     """The fast and the slow bank for `times_s` (2, BANDS_HZ), which take over at `early_s`."""
-    fast = 2 * lines // 5  # the slow bank is left alone in the end, and needs more not to ring
+    # The slow bank is left alone in the end, and needs more lines not to ring.
+    fast = max(2 * lines // 5, min(lines // 2, DIFFUSE_SIGNALS))
     pairs = zip((fast, lines - fast), times_s, strict=True)
     return [_bank(count, own_s, early_s, rate, rng) for count, own_s in pairs]
 

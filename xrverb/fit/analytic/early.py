@@ -61,7 +61,11 @@ def early_taps(
 
     scattered = samples * np.sqrt(1 - share)
     edges = [start, *(int(fraction * end) for fraction in _SPAN_ENDS)]
-    return groups + [_span(scattered, *span, recording, rng) for span in pairwise(edges)]
+    for first, last in pairwise(edges):
+        # The expected field is smooth, so its spans may overlap.
+        earliest = first if target.expected is None else start
+        groups.append(_span(scattered, first, last, earliest, recording, rng))
+    return groups
 
 
 def _reflections(power: Array, rate: int, start: int, end: int, count: int) -> tuple[Array, Array]:
@@ -99,15 +103,21 @@ def pulse_gains(pulse: Array, ambisonic: bool) -> Array:
 
 
 def _span(
-    scattered: Array, first: int, last: int, recording: Recording, rng: np.random.Generator
+    scattered: Array,
+    first: int,
+    last: int,
+    earliest: int,
+    recording: Recording,
+    rng: np.random.Generator,
 ) -> TapGroup:
     """A tap in each of equal slots, with that slot's energy (velvet noise under an envelope)."""
     sound, smear = scattered[:, first:last], (last - first) / 6
     slots = np.linspace(0, last - first, _TAPS_A_SPAN + 1)
     energies = np.add.reduceat(sound[0] ** 2, slots[:-1].astype(int)) + 1e-30
-    # Diffusion delays a tap's energy, so each comes that much early, but not before its span.
+    # Diffusion delays a tap's energy, so each comes that much early, but not before `earliest`.
     places = slots[:-1] + rng.uniform(size=_TAPS_A_SPAN) * slots[1]
-    frames = first + (places * (1 - smear / (last - first))).astype(int)
+    ends = max(first - smear, earliest), last - smear
+    frames = np.interp(places, (0, last - first), ends).astype(int)
     amplitudes = np.sqrt(energies / energies.sum())
     gains = spread(amplitudes, sound, recording, rng)
     return TapGroup(frames, gains, sound[0], smear / recording.rate)

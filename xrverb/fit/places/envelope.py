@@ -7,7 +7,7 @@ views of the same field, and each further recording is four more.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +58,9 @@ class Envelope:
         times_s = np.geomspace(0.01, 100, 400)
         power = self.power(self.hz, times_s)
         return float(times_s[(power > 1e-6 * power.max(1, keepdims=True)).any(0)].max())
+
+    def lowered(self, by_db: float) -> "Envelope":
+        return replace(self, log_power=self.log_power - by_db * np.log(10) / 10)
 
     def power(self, hz: Array, times_s: Array) -> Array:
         """(hz, times_s). It rises after DIRECT_S, and decays on beyond its times and bands."""

@@ -13,7 +13,7 @@ from xrverb.rooms.fitted.fdn import FittedFdn
 from xrverb.rooms.fitted.specular import field_response
 from xrverb.rooms.plan import SURFACES
 
-_NOTABLE_SHIFT_M = 0.05
+_NOTABLE_SHIFT_M, _NOTABLE_LEVEL_DB = 0.05, 1.0
 
 
 def walls_finding(survey: Survey) -> str:
@@ -34,6 +34,16 @@ def walls_finding(survey: Survey) -> str:
             found.append(f"{name} ({abs(shift_m):.2f} m farther {'out' if shift_m > 0 else 'in'})")
     text = f"Walls found by their echoes: {', '.join(found) or 'none'}."
     return text + (f" Left where --size puts them: {', '.join(missed)}." if missed else "")
+
+
+def off_axis_finding(survey: Survey) -> str | None:
+    if survey.off_axis_db < _NOTABLE_LEVEL_DB:
+        return None
+    return (
+        "The direct sound is weak for this size and distance. Assumed that the loudspeaker faced "
+        f"away, and made the room up to {survey.off_axis_db:.0f} dB drier at other places. "
+        "If it did not, check --size, --source and --mic."
+    )
 
 
 def left_out_finding(others: Survey, field: FittedFdn, place: Place) -> str:

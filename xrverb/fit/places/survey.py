@@ -14,7 +14,7 @@ from xrverb.fit.places.directions import field_covariances
 from xrverb.fit.places.echoes import ECHO_BANDS_HZ
 from xrverb.fit.places.envelope import Envelope, expected_envelope
 from xrverb.fit.places.image_levels import BASS_HZ, local_gains
-from xrverb.fit.places.levels import fitted_levels
+from xrverb.fit.places.levels import fitted_levels, off_axis_db
 from xrverb.fit.places.mirrors import fitted_mirrors
 from xrverb.fit.places.place import Place
 from xrverb.rooms.box.shoebox import wall_losses_db
@@ -37,6 +37,8 @@ class Survey:
     levels: FittedLevels
     covariances: Array | None
     """Of the field, if the recordings have directions."""
+    off_axis_db: float
+    """By which the room was made drier than a recording from off the loudspeaker's axis."""
 
 
 def surveyed(places: Sequence[Place], size_m: Position | None) -> Survey:
@@ -66,11 +68,16 @@ def surveyed(places: Sequence[Place], size_m: Position | None) -> Survey:
         for place, specular in zip(places, speculars, strict=True)
     ]
     envelope, levels_db = expected_envelope(places, speculars, usual, colours, times_s)
-    levels = fitted_levels(places, levels_db, middle_s)
     covariances = (
         field_covariances(places, usual, colours) if places[0].recording.ambisonic else None
     )
-    return Survey(places, images, shifts_m, gains, colours, envelope, levels, covariances)
+    # Several recordings sample the directions themselves, and a guessed volume is too rough.
+    excess_db = off_axis_db(places[0], volume_m3) if size_m and len(places) == 1 else 0.0
+    levels = fitted_levels(places, levels_db + excess_db, middle_s)
+    envelope = envelope.lowered(excess_db)
+    return Survey(
+        places, images, shifts_m, gains, colours, envelope, levels, covariances, excess_db
+    )
 
 
 def _specular(place: Place, images: FittedImages, gains: Array) -> Array:

@@ -17,16 +17,19 @@ from xrverb.rooms.plan import (
     Levels,
 )
 
+ANCHOR_ELEVATION = 0.2
+"""An anchor with no horizontal direction stands for an elevation, wherever the source is. Its
+likeness is exp(-(u_z - u_a_z)^2 / 2 ANCHOR_ELEVATION^2)."""
+
 
 def anchor_likeness(anchors: Array, source: ArrayLike, listener: ArrayLike) -> Array:
     """From 0 to 1 (anchors,)."""
     toward = np.subtract(listener, source)
+    toward = toward / max(float(np.linalg.norm(toward)), NEAREST_M)
     apart = ((anchors[:, :3] - source) ** 2).sum(1) / (2 * ANCHOR_REACH_M**2)
-    return np.exp(
-        (anchors[:, 3:6] @ toward / max(float(np.linalg.norm(toward)), NEAREST_M) - 1)
-        / ANCHOR_ANGLE
-        - apart
-    )
+    by_place = (anchors[:, 3:6] @ toward - 1) / ANCHOR_ANGLE - apart
+    by_elevation = -0.5 * ((toward[2] - anchors[:, 5]) / ANCHOR_ELEVATION) ** 2
+    return np.exp(np.where(anchors[:, 3:5].any(1), by_place, by_elevation))
 
 
 @dataclass(frozen=True, eq=False)

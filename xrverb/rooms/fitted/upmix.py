@@ -18,7 +18,9 @@ from xrverb.rooms.fitted.fdn import FittedFdn
 
 _EARS_ORDER = 3
 """The order that headphones hear. Higher ones stay plane waves."""
-_MOST_RISE_DB = 2.0
+DIFFUSE_SIGNALS = channel_count(_EARS_ORDER)
+"""The fewest taps or lines in a group that can give the ears a diffuse field."""
+_MOST_RISE_DB, _MOST_AXIS_RISE_DB = 2.0, 1.5
 _GRID = 400
 _LEAST_DENSITY = 0.05
 
@@ -33,25 +35,28 @@ def in_ambix(network: FittedFdn, ambisonic: bool, order: int) -> FittedFdn:
     ambix = _as_plane_waves(gains, full)
     diffused = np.flatnonzero(network.diffuser_delays_s.any(1))
     for group in np.unique(groups[np.isin(groups, diffused) | (groups >= MOST_FEEDS)]):
-        members, ears = groups == group, slice(channel_count(_EARS_ORDER))
+        members, ears = groups == group, slice(DIFFUSE_SIGNALS)
         ambix[members, ears] = _smooth_field(ambix[members, ears], gains.shape[1])
     made = with_gains(network, ambix[:, : channel_count(order)], ambisonic)
     if ambisonic and order > 1 and gains.shape[1] == 4 and made.output_filters.layout.active > 1:
-        return replace(made, output_filters=_between_orders(made))
+        return replace(made, output_filters=_added_order_filters(made))
     return made
 
 
-def _between_orders(network: FittedFdn) -> Equalizers:
+def _added_order_filters(network: FittedFdn) -> Equalizers:
     """Output filters that put the added orders half way from W's level to the first order's.
 
     A microphone often gives the treble more velocity than any field has. Added orders as weak as W
-    would then leave the ears too much in antiphase.
+    would then leave the ears too much in antiphase. One strong horizontal axis does the same, so
+    they also rise toward that.
     """
     filters, powers = network.output_filters, (network.output_gains[:4] ** 2).sum(1)
     centres_hz = filters.layout.centres_hz
     gains_db = filters.gains_db(centres_hz)[:4]
     heard = powers[:, None] * 10 ** (gains_db / 10) + 1e-300
     rise_db = np.clip(5 * np.log10(heard[1:].sum(0) / heard[0]), 0, _MOST_RISE_DB)
+    axis_db = np.minimum(10 * np.log10(3 * heard[1::2].max(0) / heard[0]), _MOST_AXIS_RISE_DB)
+    rise_db = np.maximum(rise_db, axis_db)
     settings_db = filters.settings_db.copy()
     settings_db[4:] = filters.layout.settings(gains_db[0] + rise_db)
     return replace(filters, settings_db=settings_db)
