@@ -1,6 +1,7 @@
 """The torch path against the compiled path, and its block as one graph of fixed shape."""
 
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from unittest.mock import Mock
@@ -8,10 +9,12 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 import torch
+from crowds import places
 from levels import level_renderer, two_rooms
 from render_probes import (
     EARS,
     MODELS,
+    SIZE,
     circling,
     click,
     level_db,
@@ -20,13 +23,16 @@ from render_probes import (
     random_network,
     renderer,
     room,
+    tone,
+    treble,
 )
 from torch._dynamo.testing import CompileCounter
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
-from xrverb import InputError, Listener, Renderer, Room, Scene, Source, load_room
-from xrverb.engine.layout import ASLEEP
+from xrverb import InputError, Listener, Renderer, Room, Scene, Source, load_room, render
+from xrverb.engine.layout import ASLEEP, MERGED
+from xrverb.render import offline
 from xrverb.render.torch import compiling, engine, graph
 from xrverb.render.torch.block import Block
 from xrverb.render.torch.tensors import RESIDENT, UPLOADED, zeros
@@ -65,7 +71,7 @@ def assert_agree(heard, expected):
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize(
     ("model", "output", "block"),
-    [*((m, "binaural", 256) for m in MODELS), ("hybrid", "ambix3", 701), ("sdn", "stereo", 100)],
+    [*((m, "binaural", 256) for m in MODELS), ("hybrid", "ambix3", 701), ("sdn", "stereo", 200)],
 )
 def test_a_moving_scene_agrees_with_the_compiled_path(device, model, output, block):
     scene, dry = moving_scene(model, output), noise(0.25, 3)
@@ -100,6 +106,19 @@ def test_a_walk_through_a_swinging_door_agrees(device):
         return np.concatenate([first, made.process(noise(0.1), head_locked=0.1 * noise(0.1, 2))])
 
     assert_agree(perform(device), perform("cpu"))
+
+
+@pytest.mark.parametrize("full_detail", [False, True])
+def test_a_crowd_agrees_as_its_reflections_are_merged(full_detail):
+    def perform(device):
+        sources = [Source(str(k), position=at) for k, at in enumerate(places(SIZE, 20).tolist())]
+        scene = Scene(room=room("hybrid"), listener=Listener(EARS), sources=sources)
+        made = Renderer(replace(scene, full_detail=full_detail), device=device)
+        heard = made.process(noise(0.1, 20) * np.r_[5, [1] * 19])
+        assert bool(made._engine.state["counts"][MERGED]) != full_detail
+        return heard
+
+    assert_agree(perform("torch-cpu"), perform("cpu"))
 
 
 @pytest.mark.parametrize(("outputs", "lines", "shortest"), [(4, 12, 13), (9, 16, 300), (1, 0, 1)])
@@ -259,6 +278,87 @@ def test_captured_graphs_agree_as_capacity_grows(monkeypatch):
 
 
 @pytest.fixture
+def slow_compiler(monkeypatch):
+    """It gives the plain block, which checks every index. Calling this lets it finish."""
+    may_finish = Event()
+
+    def compile_(compilation, path):
+        return not compilation._notice or may_finish.wait()
+
+    def finish(made):
+        may_finish.set()
+        made._engine._larger.join()
+        may_finish.clear()
+
+    monkeypatch.setattr(compiling, "_failed", Event())
+    monkeypatch.setattr(compiling.Compilation, "_compile", compile_)
+    monkeypatch.setattr(compiling.Compilation, "_load", lambda self, path: Block(self.capacity))
+    monkeypatch.setattr(compiling.Compilation, "_cached_path", lambda self: Path("absent"))
+    monkeypatch.setattr(engine, "_CPU_SOURCES", 1)
+    monkeypatch.setattr(engine, "_GROW_AFTER_S", 0.05)
+    yield finish
+    may_finish.set()
+
+
+def test_live_a_room_that_does_not_fit_waits_for_a_larger_graph(slow_compiler, caplog):
+    made, whole = (renderer(output="binaural", device=d) for d in ("torch-cpu", "cpu"))
+    direct = renderer(output="binaural", reverb=0)
+    made._engine.warm_up()
+    first, dry = made._engine.graph, tone(300, 0.9)
+    for each in (made, direct, whole):
+        each.set_room(room("fdn", 0.9))
+    heard, expected = (each.process(dry[:14336]) for each in (made, direct))
+    assert_agree(heard, expected)
+    assert made._engine.graph is first
+    slow_compiler(made)
+    heard = np.concatenate([heard, made.process(dry[14336:])])
+    assert_agree(heard[-999:], whole.process(dry)[-999:])
+    assert level_db(treble(heard)[14336:]) < level_db(heard) - 50
+    assert made._engine.graph.is_compiled
+    assert ["outgrown" in line for line in caplog.messages] == [True, False]
+
+
+@pytest.mark.parametrize("change", ["sources", "sdn", "level"])
+def test_live_whatever_does_not_fit_is_left_out_and_then_comes_back(slow_compiler, change):
+    def begin(device):
+        dead = Room(size=(12, 11, 10), walls=0.95)
+        scene = Scene(16000, room=dead, listener=Listener((9, 2, 1.6)))
+        made = Renderer(scene, device=device, max_sources=6)
+        made.add_source(Source("s", position=(8, 3, 1)))
+        return made
+
+    made, whole = begin("torch-cpu"), begin("cpu")
+    made._engine.warm_up()
+    first = made._engine.graph
+    for each in (made, whole):
+        if change == "sources":
+            for k in range(4):
+                each.add_source(Source(str(k), position=(2 + k, 5, 1), directivity="voice"))
+        elif change == "sdn":
+            each.set_room(Room(size=(12, 11, 10), walls=0.95, model="sdn"))
+        else:
+            each.set_level(*two_rooms((0.95, 0.95)).values())
+    dry = noise(0.3, len(made.source_names))
+    heard, expected = (each.process(dry[:4096]) for each in (made, whole))
+    assert made._engine.graph is first
+    assert abs(level_db(heard) - level_db(expected)) < 3
+    slow_compiler(made)
+    assert_agree(*(each.process(dry[4096:])[-999:] for each in (made, whole)))
+
+
+def test_a_long_scene_is_compiled_before_it_is_rendered(slow_compiler, monkeypatch):
+    monkeypatch.setattr(offline, "_WARM_UP_S", 0.1)
+    source, compiled = Source("s", audio=noise(0.1)[:, 0], position=(1, 1, 1)), []
+    play_block = graph.Graph.play
+    monkeypatch.setattr(
+        graph.Graph, "play", lambda g, a: (play_block(g, a), compiled.append(g.is_compiled))[0]
+    )
+    scene = Scene(room=room("hybrid"), listener=Listener(EARS), sources=[source], duration=0.1)
+    assert_agree(render(scene, device="torch-cpu"), render(scene))
+    assert compiled and all(compiled)
+
+
+@pytest.fixture
 def compiler(monkeypatch, tmp_path):
     monkeypatch.setattr(compiling, "_failed", Event())
     monkeypatch.setattr(compiling, "cache_folder", lambda name: tmp_path)
@@ -274,14 +374,17 @@ def test_with_no_compiler_it_says_so_once_and_plays(compiler, monkeypatch, caplo
     assert "no-such-compiler" in said and "\n" not in said
 
 
-def test_only_a_long_render_compiles_and_it_does_not_wait(compiler, monkeypatch, caplog, tmp_path):
+def test_a_renderer_compiles_in_the_background_and_cancels_what_it_has_outgrown(
+    compiler, monkeypatch, caplog, tmp_path
+):
+    monkeypatch.setattr(graph, "COMPILE_AFTER_S", np.inf)
     made = renderer(device="torch-cpu")
     made.process(noise(0.02))
     compilation = made._engine.graph.compilation
     assert compilation.ident is None
     monkeypatch.setattr(graph, "COMPILE_AFTER_S", 0)
     made.process(noise(0.02))
-    assert compilation.is_alive()
+    assert compilation.ident is not None
     made.set_room(room("hybrid"))  # the graph that it was for is replaced
     monkeypatch.setattr(graph, "COMPILE_AFTER_S", np.inf)
     made.process(noise(0.02))

@@ -29,6 +29,8 @@ Progress = Callable[[float, float], None]
 """Is told how many frames are done, and how many there are."""
 
 _TAIL_DB = 80
+_WARM_UP_S = 20
+"""A scene this long wins back the time that the torch path takes to compile."""
 # Files are read and written in chunks of many blocks, to spread the cost of each call.
 _CHUNK_FRAMES = 8192
 _CHUNK_SAMPLES = 2**22
@@ -59,6 +61,9 @@ class Playback:
     def chunks(self) -> Iterator[tuple[int, Array]]:
         """Each chunk's first frame, and its samples (frames, channels)."""
         with closing(self._feeds):
+            warm_up = getattr(self._renderer._engine, "warm_up", None)
+            if warm_up and self.frames >= _WARM_UP_S * self.rate:
+                warm_up(live=False)
             for first in range(0, self.frames, self._chunk_frames):
                 dry, beds = self._feeds.read(min(self._chunk_frames, self.frames - first))
                 yield first, self._process(dry, beds)

@@ -50,7 +50,8 @@ class Block(torch.nn.Module):
             pickups = read_paths(t, "pickup", "node", now).T
             bus = bus + mix(t["pickup_gains"][:, : len(bus)], pickups, time)
             powers.append(nodes.square().sum(1))
-        out = _ears(t, paths, bus, time) if has("heads") else t["matrix"] @ bus
+        direct = paths[: has("ear_paths")]
+        out = _ears(t, direct, bus, time) if has("heads") else t["matrix"] @ bus
         t["clock"].add_(frames)
         return torch.cat([out, *powers])
 
@@ -59,7 +60,7 @@ def _ears(t: Tensors, paths: Tensor, bus: Tensor, time: Tensor) -> Tensor:
     """Banks of poles, as (real or imaginary, frames, heads, ears, direct or decoder, poles)."""
     heads, _, poles = t["head_heard"].shape
     ears = EARS + torch.arange(2 * heads, device=bus.device)[:, None, None]
-    gains = t["path_gains"][:, None] * (t["path_list"] == ears)
+    gains = t["path_gains"][:, None, :, : len(paths)] * (t["path_list"][: len(paths)] == ears)
     direct = mix(gains.flatten(1, 2), paths, time).view(heads, 2, -1, 2, SEGMENT).transpose(2, 3)
     direct = pad(direct, (0, 0, 0, poles - direct.shape[3]))
     drive = torch.stack([direct, t["head_decoder"] @ bus], 3)

@@ -1,25 +1,34 @@
 """The engine for a torch device. The compiled engine lists each segment, and a `Graph` plays it."""
 
 import ctypes
-import logging
+from collections.abc import Iterable
 from itertools import count
+from typing import Any
 
 import numpy as np
 import torch
 
+from xrverb.dsp.compiler.records import view
 from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
 from xrverb.engine.arena import Engine, EngineSize
+from xrverb.engine.assets import ROOM, ROOM_ASSET
 from xrverb.engine.baking import FlatAsset
 from xrverb.engine.layout import ONLY_LIMIT, WHOLE_BLOCK
 from xrverb.engine.queue import Queue
 from xrverb.render.torch import upload
+from xrverb.render.torch.compiling import Compilation
 from xrverb.render.torch.graph import Graph
-from xrverb.render.torch.tensors import Capacity, Tensors, enlarged, needs, on_device
+from xrverb.render.torch.tensors import Capacity, Tensors, enlarged, holds, needs, on_device
 
 _CPU_SOURCES = 16
-"""Set aside on a CPU, where spare capacity costs as much time as any."""
-_SAY_AFTER_S = 10.0
+"""Whose paths are set aside on a CPU, where spare capacity costs as much time as any."""
+_GROW_AFTER_S = 1.0
+"""Of live sound that did not fit. By then, all the parts of one change have arrived."""
+_OUTGROWN = (
+    "The scene has outgrown the torch path's graph. Part of it is left out, weak reflections and "
+    "new tails first, until a larger one is compiled."
+)
 
 
 class TorchEngine(Engine):
@@ -32,10 +41,15 @@ class TorchEngine(Engine):
         self._least = enlarged({}, sizes, needs(constants))
         """What the stored assets need. Only the thread that stores them sets it."""
         self._tables: dict[int, list[Tensors]] = {}
+        self._needs: dict[int, Capacity] = {}
+        self._rooms: dict[int, Any] = {}
         self._heads: dict[int, int] = {}
         self._slots: upload.Slots = {}
         self.graph: Graph | None = None
         self._shapes: object = None
+        self._is_live, self._reserved_sources, self._short_s = False, 0, 0.0
+        self._wanted: Capacity = {}
+        self._larger: Compilation | None = None
         self._entry = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 8)(self._render_block)
         self.render_address = int(ctypes.cast(self._entry, ctypes.c_void_p).value or 0)
 
@@ -49,27 +63,28 @@ class TorchEngine(Engine):
     def store(self, asset: int, flat: FlatAsset, touched_bytes: int = 0) -> None:
         tables, needed = upload.read_asset(flat, self._least["channels"])
         self._tables[asset] = [on_device(each, self._device) for each in tables]
+        self._needs[asset] = enlarged({}, *needed)
         self._least = enlarged(self._least, *needed)
+        if flat.kind == ROOM_ASSET:
+            self._rooms[asset] = view(flat.content, ROOM)
         super().store(asset, flat)
 
     def drop(self, asset: int) -> None:
-        del self._tables[asset]
+        del self._tables[asset], self._needs[asset]
+        self._rooms.pop(asset, None)
         super().drop(asset)
 
-    def warm_up(self) -> None:
-        """Before live play: take the commands, set capacity aside, and wait for the compiler."""
+    def warm_up(self, live: bool = True) -> None:
+        """Take the commands, set capacity aside, and wait for the compiler.
+
+        Live, a compiled graph then plays what fits in it until a larger one has been compiled.
+        """
         self.render(np.zeros((0, 0), np.float32))
-        sources = self.size.sources
-        if self._device.type == "cpu":
-            sources = max(int(self.state["sources_used"]), _CPU_SOURCES)
-        graph = self._graph_for(self._least, upload.read_reserve(self, sources, self._tables))
-        graph.compilation.start()
-        graph.compilation.join(_SAY_AFTER_S)
-        if graph.compilation.is_alive():
-            logging.getLogger("xrverb").warning(
-                "Compiling the torch path. It is kept for next time."
-            )
-            graph.compilation.join()
+        self._is_live, self._reserved_sources = live, self.size.sources
+        if live and self._device.type == "cpu":
+            self._reserved_sources = _CPU_SOURCES
+        graph = self._graph_for(self._least, self._reserve())
+        graph.compilation.wait()
         graph.play({})
         upload.report_powers(self, {}, *np.zeros((2, 0), np.float32))
 
@@ -82,6 +97,10 @@ class TorchEngine(Engine):
         torch.set_flush_denormal(False)
         super().play(dry, out, ONLY_LIMIT)
 
+    def _reserve(self) -> Capacity:
+        sources = max(int(self.state["sources_used"]), self._reserved_sources)
+        return upload.read_reserve(self, sources, list(self._rooms.values()))
+
     def _graph_for(self, *needed: Capacity) -> Graph:
         before = self.graph
         capacity = enlarged(before.capacity if before else {}, *needed)
@@ -92,16 +111,46 @@ class TorchEngine(Engine):
             self.graph.tensors[name].copy_(values)
         return self.graph
 
+    def _limit(self, heads: Iterable[int]) -> Capacity | None:
+        """The capacity to keep to, if any. Without its head, nothing would be heard."""
+        if (larger := self._larger) and not larger.is_alive():
+            graph, self._larger, self._short_s = self._graph_for(larger.capacity), None, 0.0
+            if graph.capacity == larger.capacity:
+                graph.compilation = larger
+                graph.take_compiled()
+        if not (self._is_live and self.graph and self.graph.is_compiled):
+            return None
+        capacity = self.graph.capacity
+        return capacity if holds(capacity, *(self._needs[asset] for asset in heads)) else None
+
+    def _ask_for(self, capacity: Capacity, frames: int) -> None:
+        """Count a segment that did not fit."""
+        self._wanted = enlarged(self._wanted, capacity)
+        self._short_s += frames / self.size.rate
+        if self._short_s >= _GROW_AFTER_S and not self._larger:
+            reserve = self._reserve()
+            # The stored rooms include those that are being replaced.
+            reserve["fdns"] = min(reserve.get("fdns", 0), self._wanted.get("fdns", 0) + 1)
+            self._larger = Compilation(enlarged(self._wanted, reserve), self._device, _OUTGROWN)
+            self._larger.start()
+
     def _play_segment(self, out: Array) -> None:
         (heads, fdns), least = upload.playing_assets(self), self._least
+        limit = self._limit(heads.values())
         slots = {key: slot for key, slot in self._slots.items() if key in fdns and not fdns[key][1]}
         woken = [key for key in fdns if key not in slots]
+        if limit:
+            woken = [key for key in woken if holds(limit, self._needs[fdns[key][0]])]
+            del woken[limit.get("fdns", 0) - len(slots) :]
         for key in woken:
             slots[key] = next(slot for slot in count() if slot not in slots.values())
-        arrays, sizes = upload.read_segment(self, slots, least)
-        graph, shapes = self.graph, (least, sizes, [array.shape for array in arrays.values()])
+        arrays, sizes = upload.read_segment(self, slots, least, limit)
+        if limit and not holds(limit, least, sizes := sizes | {"fdns": len(fdns)}):
+            self._ask_for(enlarged(limit, least, sizes), len(out))
+        needed = () if limit else (least, sizes)
+        graph, shapes = self.graph, (needed, [array.shape for array in arrays.values()])
         if graph is None or shapes != self._shapes:
-            graph, self._shapes = self._graph_for(least, sizes, needs(arrays)), shapes
+            graph, self._shapes = self._graph_for(*needed, needs(arrays)), shapes
         for slot, asset in heads.items() - self._heads.items():
             graph.load("head_", slot, self._tables[asset][0])
         for key in woken:

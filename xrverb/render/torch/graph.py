@@ -37,17 +37,22 @@ class Graph:
             return {k: packed[at:][: x.nbytes].view(x.dtype).view(x.shape) for (k, x), at in places}
 
         self._arrays = {name: x.numpy() for name, x in views(self._upload).items()}
-        self.tensors = views(self._uploaded) | zeros(RESIDENT, capacity, device)
-        for name in RESIDENT if before else ():
-            old, new = before.tensors[name], self.tensors[name]  # type: ignore[union-attr]
+        self.tensors: Tensors = views(self._uploaded)
+        for name, shaped in zeros(RESIDENT, capacity, torch.device("meta")).items():
+            old = before.tensors[name] if before else None
+            if old is not None and old.shape == shaped.shape:
+                self.tensors[name] = old
+                continue
+            self.tensors[name] = new = torch.zeros_like(shaped, device=device)
             steps = name.endswith("_ring") + 2 * name.endswith("_line")
-            if steps and old.numel():
+            if old is not None and steps and old.numel():
                 kept = torch.arange(steps * SEGMENT - old.shape[-1], 0, device=device)
                 kept += steps * self.tensors["clock"]
                 write_ring(new[corner(old.shape[:-1])], kept, read_ring(old, kept))
-            else:
+            elif old is not None:
                 new[corner(old.shape)] = old
         self.compilation, self._spent_s = Compilation(capacity, device), 0.0
+        self.is_compiled = False
         weakref.finalize(self, self.compilation.cancelled.set)
         self.use(Block(capacity))
 
@@ -71,21 +76,26 @@ class Graph:
         self._run = _captured(run, self._device) if self._device.type in CAPTURED_DEVICES else run
         self._block = block  # a CUDA graph does not keep it alive
 
-    def play(self, arrays: Mapping[str, Array]) -> Array:
-        """The rows that `Block` gives. They hold until the next call."""
-        started_s = time.perf_counter()
+    def take_compiled(self) -> None:
+        """If it is ready."""
         if (compiled := self.compilation.block) is not None:
             self.compilation.block = None
             try:
                 self.use(compiled)
+                self.is_compiled = True
             except RuntimeError as error:
                 self.compilation.give_up(error)
+
+    def play(self, arrays: Mapping[str, Array]) -> Array:
+        """The rows that `Block` gives. They hold until the next call."""
+        started_s = time.perf_counter()
+        self.take_compiled()
         self._upload.numpy().fill(0)
         for name, array in arrays.items():
             self._arrays[name][corner(array.shape)] = array
         self._run()
         self._spent_s += time.perf_counter() - started_s
-        if self._spent_s > COMPILE_AFTER_S and not self.compilation.ident:
+        if self._spent_s > COMPILE_AFTER_S and not (self.is_compiled or self.compilation.ident):
             self.compilation.start()
         return self._download.numpy()
 

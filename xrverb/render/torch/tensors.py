@@ -77,7 +77,9 @@ RESIDENT = {
 
 _AXES = UPLOADED | RESIDENT
 _TYPES = {"f": torch.float32, "i": torch.int64, "b": torch.bool}
-_POWERS_OF_TWO = {"sources", "paths", "shelved", "pickups", "sdns", "fdns", "turns", "taps"}
+_POWERS_OF_TWO = ("fdns", "turns", "taps", "_frames", "_steps", "_stretches")
+_HALF_OCTAVES = ("sources", "paths", "shelved", "pickups", "sdns")
+"""How capacities are rounded up, by the ends of their names. Assets set the others exactly."""
 
 
 def needs(arrays: Mapping[str, Any]) -> Capacity:
@@ -93,11 +95,19 @@ def enlarged(capacity: Capacity, *needed: Capacity) -> Capacity:
     larger = dict(capacity)
     for axis, size in (item for each in needed for item in each.items()):
         if size > larger.get(axis, 0) and not axis.isdigit():
-            is_rounded = axis in _POWERS_OF_TWO or axis.endswith(
-                ("_frames", "_steps", "_stretches")
-            )
-            larger[axis] = 1 << (int(size) - 1).bit_length() if is_rounded else int(size)
+            larger[axis] = _rounded(axis, int(size))
     return larger
+
+
+def _rounded(axis: str, size: int) -> int:
+    power = 1 << (size - 1).bit_length()
+    if axis.endswith(_HALF_OCTAVES):
+        return power if size > 3 * power // 4 else 3 * power // 4
+    return power if axis.endswith(_POWERS_OF_TWO) else size
+
+
+def holds(capacity: Capacity, *needed: Capacity) -> bool:
+    return enlarged(capacity, *needed) == capacity
 
 
 def zeros(names: Mapping[str, Any], capacity: Capacity, device: torch.device) -> Tensors:

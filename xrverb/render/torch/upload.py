@@ -1,7 +1,7 @@
 """All that the torch path reads of the engine's records, as the arrays that `tensors` names."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,14 @@ from xrverb.dsp.filters.sections import COEFFICIENTS, RUN
 from xrverb.dsp.units import Array
 from xrverb.engine import assets, layout
 from xrverb.engine.arena import Engine
+from xrverb.engine.audibility import FEW_SOURCES
 from xrverb.engine.baking import FlatAsset
 from xrverb.engine.decay import follow_decay
 from xrverb.engine.layout import END, NODES, START, row_at, source_at
 from xrverb.engine.level.flow import line_nepers
 from xrverb.engine.sdn import STRIDE
 from xrverb.render.torch.recursion import cascade_tables
-from xrverb.render.torch.tensors import Capacity, needs
+from xrverb.render.torch.tensors import Capacity, holds, needs
 from xrverb.rooms.plan import NEIGHBOURS, SHORTEST_SDN_LINE_S
 
 Arrays = dict[str, Any]
@@ -32,16 +33,20 @@ Slots = dict[tuple[int, int], int]
 _SOURCE_LISTS = (*range(layout.EARS, layout.EARS + 4), layout.BUS, layout.SENDS, layout.INJECTS)
 """Those whose paths read a source's line."""
 _MOST_RESERVED = 16
+_MOST_UNMERGED = 2 * FEW_SOURCES
+_LEFT_OUT = -1
+"""The place of a path that did not fit. It starts afresh, and fades in, when it does."""
 
 
 def read_constants(engine: Engine) -> tuple[Arrays, Capacity]:
     output, node, other = engine.size.output, np.arange(NODES), NEIGHBOURS.T
     channels, steps = (output.order + 1) ** 2, 2 * int(engine.state["longest_frames"] + 2 * SEGMENT)
+    sizes = {"paths": 1, "sources": 1, "frames": SEGMENT, "gains": channels, "source_steps": steps}
     return {
         "matrix": np.eye(output.channels, channels) if output.matrix is None else output.matrix,
         "half_step": HALF_STEP_FILTER,
         "sdn_leaving": np.argsort((node - (node > other)) * NODES + other, None),
-    }, {"paths": 1, "sources": 1, "gains": channels, "source_steps": steps}
+    }, sizes | {"ear_paths": 1}
 
 
 def read_asset(flat: FlatAsset, channels: int) -> tuple[list[Arrays], list[Capacity]]:
@@ -106,15 +111,16 @@ def _fdn(flat: Array) -> tuple[Arrays, Capacity]:
     return made, sizes | {"fdn_stretches": stretches, "feeds": 1, "lines": 1}
 
 
-def read_reserve(engine: Engine, sources: int, stored: Iterable[int]) -> Capacity:
-    """Enough for so many sources in the stored rooms, with their cross-fades, and one room more."""
-    e, kinds = engine.state, engine.table("assets", assets.ASSET, assets.MOST_ASSETS)["kind"]
-    rooms = [view(engine.asset(k), assets.ROOM) for k in stored if kinds[k] == assets.ROOM_ASSET]
-    zones, voices = int(e["level"]["zones_used"]) * (e["level"]["zones_used"] > 1), 3 * sources // 2
+def read_reserve(engine: Engine, sources: int, rooms: Sequence[Any]) -> Capacity:
+    """Enough for so many sources in these rooms, with their cross-fades, and one room more."""
+    e, voices = engine.state, sources + math.ceil(sources / 4)
+    zones = int(e["level"]["zones_used"]) * (e["level"]["zones_used"] > 1)
     walls = (NODES * x["walled"] + min(x["image_count"], x["most_images"]) for x in rooms)
-    paths = voices * (3 + max(walls, default=0)) * (2 if zones else 1)
+    unmerged = voices if e["sdn_lines"] or e["mix"]["full_detail"] else min(voices, _MOST_UNMERGED)
+    paths = (3 * voices + unmerged * max(walls, default=0)) * (2 if zones else 1)
     shelved = paths if zones or engine.sources["directional"].any() else paths // 4
-    reserve = {"sources": sources, "paths": paths, "shelved": shelved}
+    reserve = {"sources": max(sources, engine.size.sources), "paths": paths, "shelved": shelved}
+    reserve["ear_paths"] = min(shelved + 2 * voices, paths)
     if fdns := sum(room["fdn_count"] for room in rooms):
         reserve |= {"fdns": min(fdns + 1, _MOST_RESERVED), "turns": min(2 * zones, _MOST_RESERVED)}
     if e["sdn_lines"]:
@@ -142,21 +148,37 @@ def _list(engine: Engine, which: int) -> Array:
     return engine.table("lists", np.int32, first + engine.state["counts"][which])[first:]
 
 
-def read_segment(engine: Engine, slots: Slots, held: Capacity) -> tuple[Arrays, Capacity]:
-    """What is to be played now, and the capacities that the arrays' shapes do not tell."""
+def read_segment(
+    engine: Engine, slots: Slots, held: Capacity, limit: Capacity | None
+) -> tuple[Arrays, Capacity]:
+    """What is to be played now, and the capacities for all of it that the arrays may not tell.
+
+    `held` is what the stored assets need. Whatever does not fit in a `limit` is left out.
+    """
     e, frames, channels = engine.state, int(engine.state["frames"]), held["channels"]
     pool = engine.table("paths", layout.PATH, e["list_size"])
     dry, sounding = np.zeros((e["sources_used"], frames), "f4"), _list(engine, layout.SOUNDING)
     samples = engine.table("samples", np.float32, len(sounding) * ROW)
     dry[sounding] = samples.reshape(-1, ROW)[:, :frames]
     bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
+    arrays, sizes = _read_sdns(engine, pool, held, limit)
+
     index = np.concatenate([_list(engine, which) for which in _SOURCE_LISTS])
     lists = np.repeat(_SOURCE_LISTS, e["counts"].take(_SOURCE_LISTS))
-    order = np.argsort(pool["shelf_frames"][index] <= 0, kind="stable")  # shelved paths are first
-    nodes = (order - len(order)) % NODES  # injects are last, and come six at a time
-    (paths, arrays), lists = _paths("path", pool, index[order], held["gains"], frames), lists[order]
-    shelved = paths[: np.count_nonzero(paths["shelf_frames"] > 0)]
-    arrays |= {
+    is_shelved = pool["shelf_frames"][index] > 0
+    users = {"shelved": is_shelved, "paths": np.ones(len(index), bool)}
+    if e["binaural"]:
+        users = {"ear_paths": is_shelved | (lists < layout.BUS)} | users
+    sizes |= {axis: int(np.count_nonzero(uses)) for axis, uses in users.items()}
+    order = np.argsort(~is_shelved, kind="stable")  # shelved paths are first, and then the ears'
+    if limit and (not holds(limit, sizes) or ("sdns" in sizes and not arrays)):
+        kept = _kept_paths(pool[index], lists, users, limit, bool(arrays))
+        pool["state"][index[~kept], 0, 0], order = _LEFT_OUT, order[kept[order]]
+    nodes = (order - len(index)) % NODES  # injects are last, and come six at a time
+    (paths, listed), lists = _paths("path", pool, index[order], held["gains"], frames), lists[order]
+    shelved = paths[: np.count_nonzero(is_shelved[order])]
+    fresh_shelves = shelved["fresh_shelves"] | shelved["fresh"]
+    arrays |= listed | {
         "frames": np.array([frames]),
         "dry": dry,
         "drained": np.bincount(_list(engine, layout.DRAINED)),
@@ -165,19 +187,47 @@ def read_segment(engine: Engine, slots: Slots, held: Capacity) -> tuple[Arrays, 
         "inject_rows": (paths["line"] * NODES + nodes) * (lists == layout.INJECTS),
         "shelf_sections": _by_section(shelved["shelf_sections"]),
         "shelf_used": np.ones(len(shelved)),
-        "shelf_fresh": shelved["fresh_shelves"],
-        "shelf_moved": arrays["path_moved"][: len(shelved)] * ~shelved["fresh_shelves"],
+        "shelf_fresh": fresh_shelves,
+        "shelf_moved": listed["path_moved"][: len(shelved)] * ~fresh_shelves,
     }
     if e["binaural"]:
         levels = np.abs((np.arange(2) != e["head"]) - e["head_fade"][:, None])
         arrays["decoder_levels"] = levels * e["heads"]["active"]
     if slots:
-        arrays |= _rooms(engine, slots, paths, lists == layout.SENDS, held)
-    if len(ids := _list(engine, layout.SDNS)):
-        arrays |= _paths("pickup", pool, _list(engine, layout.PICKUPS), channels, frames)[1]
-        arrays |= _sdns(engine.sources["sdn"][: ids.max() + 1], np.bincount(ids), frames)
-        return arrays, {"sdn_stretches": math.ceil(SEGMENT / arrays["sdn_whole"][..., ids].min())}
-    return arrays, {}
+        mixes, flow = _rooms(engine, slots, paths, lists == layout.SENDS, limit or held)
+        sizes["turns"] = len(flow.get("turn_fdns", ()))
+        arrays |= mixes if limit and sizes["turns"] > limit.get("turns", 0) else mixes | flow
+    return arrays, sizes
+
+
+def _kept_paths(
+    paths: Array, lists: Array, users: dict[str, Array], limit: Capacity, has_sdns: bool
+) -> Array:
+    """Which fit. The bus's weakest go first, and one that is playing counts double."""
+    gains = np.where(lists == layout.BUS, np.abs(paths["gains"][:, END, 0]), 1e12)
+    is_playing = ~paths["fresh"] & (paths["state"][:, 0, 0] != _LEFT_OUT)
+    ranked = np.argsort(-gains * (1 + is_playing), kind="stable")
+    kept = (lists != layout.INJECTS) | has_sdns
+    for axis, uses in users.items():
+        kept[ranked[(uses & kept)[ranked]][limit.get(axis, 0) :]] = False
+    return kept
+
+
+def _read_sdns(
+    engine: Engine, pool: Array, held: Capacity, limit: Capacity | None
+) -> tuple[Arrays, Capacity]:
+    """All of them with their pickups, or none."""
+    ids, frames = _list(engine, layout.SDNS), int(engine.state["frames"])
+    if not len(ids):
+        return {}, {}
+    pickups = _list(engine, layout.PICKUPS)
+    arrays = _sdns(engine.sources["sdn"][: ids.max() + 1], np.bincount(ids), frames)
+    sizes = {"sdns": int(ids.max()) + 1, "pickups": len(pickups), "sdn_frames": held["sdn_frames"]}
+    sizes["sdn_stretches"] = math.ceil(SEGMENT / arrays["sdn_whole"][..., ids].min())
+    if limit and not holds(limit, sizes):
+        pool["state"][pickups, 0, 0] = _LEFT_OUT
+        return {}, sizes
+    return arrays | _paths("pickup", pool, pickups, held["channels"], frames)[1], sizes
 
 
 def _by_section(sections: Array) -> Array:
@@ -189,6 +239,8 @@ def _by_section(sections: Array) -> Array:
 def _paths(kind: str, pool: Array, index: Array, width: int, frames: int) -> tuple[Array, Arrays]:
     """Filters' state is on the device, so a record's own holds the place where it was listed."""
     paths, places = pool.take(index), np.arange(len(index))
+    if (is_back := (paths["state"][:, 0, 0] == _LEFT_OUT) & ~paths["fresh"]).any():
+        paths["fresh"][is_back], paths["gains"][is_back, START] = True, 0.0
     moved, pool["state"][index, 0, 0] = (places - paths["state"][:, 0, 0]) * ~paths["fresh"], places
     start, end = paths["delay_frames"].T
     fields = dict(zip(("hop", "middle", "slope"), read_plan(start, end, frames), strict=True))
@@ -217,7 +269,10 @@ def _sdns(sdns: Array, running: Array, frames: int) -> Arrays:
     }
 
 
-def _rooms(engine: Engine, slots: Slots, paths: Array, is_send: Array, held: Capacity) -> Arrays:
+def _rooms(
+    engine: Engine, slots: Slots, paths: Array, is_send: Array, held: Capacity
+) -> tuple[Arrays, Arrays]:
+    """What goes into and out of the FDNs, and the flow between their lines."""
     e, rows, count = engine.state, _rows(engine), max(slots.values()) + 1
     channels, outputs, width = held["channels"], held["outputs"], e["bus_width"]
     sends, sharing = np.zeros((2, count, len(paths))), np.zeros((2, count, count))
@@ -247,6 +302,8 @@ def _rooms(engine: Engine, slots: Slots, paths: Array, is_send: Array, held: Cap
             if (other, 0) in slots:
                 sharing[:, slots[other, 0], slot] += gain
     for turn, (link, (a, b), sines, _) in enumerate(doors.tolist()):
+        if a not in coupled or b not in coupled:
+            continue
         pairs = min(len(coupled[a]), len(coupled[b]))
         ends = (slots[a, 0], coupled[a][:pairs]), (slots[b, 0], np.roll(coupled[b][:pairs], -link))
         for sign, (slot, lines), other in zip((1, -1), ends, ends[::-1], strict=True):
@@ -255,7 +312,7 @@ def _rooms(engine: Engine, slots: Slots, paths: Array, is_send: Array, held: Cap
             turns[turn, :, :, slot][..., lines] = gains[..., None]
     made = {"sends": sends, "sharing": sharing, "rotations": rotations, "metered": metered}
     flow = {"turn_fdns": partners, "turn_lines": partner_lines, "turn_gains": turns}
-    return made | flow if turns.any() else made
+    return made, flow if turns.any() else {}
 
 
 def head_locked(engine: Engine) -> Array | float:
@@ -268,7 +325,8 @@ def head_locked(engine: Engine) -> Array | float:
 def report_powers(engine: Engine, slots: Slots, fdns: Array, sdns: Array) -> None:
     """Tell the engine each network's mean square, so that it can put a silent one to sleep."""
     awake = np.array([(*key, slot) for key, slot in slots.items()], np.int64).reshape(-1, 3)
-    _follow_decays(engine.address, awake, fdns, _list(engine, layout.SDNS), sdns)
+    ids = _list(engine, layout.SDNS)
+    _follow_decays(engine.address, awake, fdns, ids[ids < len(sdns)], sdns)
 
 
 @kernel
