@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 from moving_scene import CENTRE_M, RATE, orbits
+from pose_bundles import pose_bundle
 
 from xrverb.live.osc.codec import packet
 from xrverb.live.realtime_priority import Feeder, raise_priority
@@ -24,7 +25,7 @@ NAMES = [f"{k:02}" for k in range(SOURCES)]
 """The first are the streams, with the pips in the first of all. The last plays the tone."""
 
 
-def _chord(stream: int) -> np.ndarray:
+def chord(stream: int) -> np.ndarray:
     """Packets that can be played in a loop."""
     times_s = np.arange(4 * RATE) / RATE
     notes = (np.sin(2 * np.pi * round(hz * (1 + stream / 9)) * times_s) for hz in (110, 277, 659))
@@ -38,11 +39,9 @@ def send(port: int, seconds: float) -> tuple[list[float], list[float]]:
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     out.connect(("127.0.0.1", port))
     random, steps_s, pips_s = np.random.default_rng(0), [], []
-    heads = [packet(f"/xrverb/source/{name}/pose", *[0.0] * 7)[:-28] for name in NAMES]
     audio = [packet(f"/xrverb/source/{n}/audio", 0, 0, bytes(4))[:-16] for n in NAMES[:STREAMS]]
-    chords, pose = [_chord(k) for k in range(STREAMS)], struct.Struct(">7f").pack
+    chords = [chord(k) for k in range(STREAMS)]
     pip = 0.1 * np.hanning(PACKET_FRAMES) * np.sin(2 * np.pi * PIP_HZ / RATE * np.arange(256))
-    listener = packet("/xrverb/listener/pose", *CENTRE_M.tolist())
     side, next_step = 1, 3 * POSES_HZ
 
     def send_frame(count: int) -> None:
@@ -51,9 +50,7 @@ def send(port: int, seconds: float) -> tuple[list[float], list[float]]:
             side, next_step = -side, count + random.integers(50, 70)
         places = CENTRE_M + orbits(SOURCES, count / POSES_HZ)
         places[0], places[-1] = CENTRE_M + np.array([[PIP_DISTANCE_M, 0, 0], [0.5, side / 8, 0]])
-        messages = [head + pose(*at, 1, 0, 0, 0) for head, at in zip(heads, places, strict=True)]
-        parts = (struct.pack(">i", len(each)) + each for each in [listener, *messages])
-        bundle = b"#bundle\0" + struct.pack(">q", 1) + b"".join(parts)
+        bundle = pose_bundle(NAMES, places, CENTRE_M, 0, count / POSES_HZ)
         if stepped:
             steps_s.append(time.perf_counter())
         out.send(bundle)

@@ -8,7 +8,6 @@ is left out, and is printed apart. OpenAL Soft runs flat out, and only its mixer
 
 import resource
 import socket
-import struct
 import subprocess
 import sys
 import tempfile
@@ -20,11 +19,11 @@ import numpy as np
 import psutil
 import soundfile
 from against_openal import BLOCK, ROUND_S, peer_round_s
-from moving_scene import CENTRE_M, RATE
+from moving_scene import CENTRE_M, RATE, TURN_DEG_S
 from openal import OpenAL
+from pose_bundles import pose_bundle
 
 from xrverb import Listener, Scene, Source, save_scene
-from xrverb.live.osc.codec import packet
 
 SOURCES, ROUNDS, RENDERED_S, SERVED_S, POSES_HZ = 64, 5, 30.0, 4.0, 90
 XRVERB = sys.executable, "-m", "xrverb"
@@ -73,21 +72,13 @@ def render_rounds(folder: Path, model: str | None, peer: OpenAL) -> np.ndarray:
 
 
 def send_poses(out: socket.socket, first_s: float, seconds: float) -> None:
-    """One bundle a frame, as the engines' packages send them."""
-    heads = [packet(f"/xrverb/source/{k}/pose", *[0.0] * 7)[:-28] for k in range(SOURCES)]
-    heads.append(packet("/xrverb/listener/pose", *[0.0] * 7)[:-28])
-    start_s, pose = time.perf_counter(), struct.Struct(">7f").pack
+    start_s = time.perf_counter()
     for frame in range(round(seconds * POSES_HZ)):
         time_s = first_s + frame / POSES_HZ
-        half = np.radians(moving_scene.TURN_DEG_S * time_s) / 2
-        poses = [
-            pose(*at, 1, 0, 0, 0)
-            for at in (CENTRE_M + moving_scene.orbits(SOURCES, time_s)).tolist()
-        ]
-        poses.append(pose(*CENTRE_M, np.cos(half), 0, 0, np.sin(half)))
-        parts = (struct.pack(">i", len(a + b)) + a + b for a, b in zip(heads, poses, strict=True))
+        places, yaw_deg = CENTRE_M + moving_scene.orbits(SOURCES, time_s), TURN_DEG_S * time_s
+        bundle = pose_bundle(range(SOURCES), places, CENTRE_M, yaw_deg, time_s)
         time.sleep(max(start_s + frame / POSES_HZ - time.perf_counter(), 0))
-        out.send(b"#bundle\0" + struct.pack(">Q", round((1 + time_s) * 2**32)) + b"".join(parts))
+        out.send(bundle)
 
 
 def serve_rounds(folder: Path, peer: OpenAL) -> np.ndarray:

@@ -34,6 +34,7 @@ from xrverb import (
 from xrverb.dsp.units import OCTAVES_HZ
 from xrverb.engine.layout import ROOM_ROW
 from xrverb.engine.level.records import MOST_AUDIBLE
+from xrverb.rooms.level_design import VARIANTS
 
 SOURCES, LISTENERS = [(4, 5, 1.5), (14, 6, 1.5)], [(7.5, 5.5, 1.7), (13, 4.5, 1.2)]
 DEAD = (1.0, 1.0)
@@ -326,3 +327,37 @@ def test_a_misplaced_opening_is_named(opening, words):
 def test_a_repeated_name_is_refused():
     with pytest.raises(InputError, match='2 rooms are named "hall"'):
         Scene(rooms=two_rooms()["rooms"][:1] * 2)
+
+
+def test_a_room_with_no_place_is_refused():
+    with pytest.raises(InputError, match=r"is a Room\. Give a PlacedRoom"):
+        Renderer(Scene()).set_level([Room((4, 4, 3))])
+
+
+@pytest.mark.parametrize("place", [(5, 5, -1e-6), (5, 5, -0.1), (-0.03, 5, 1)])
+def test_a_source_just_inside_the_floor_or_a_wall_is_in_the_room(place):
+    inside, sunk = (
+        level_db(response(two_rooms(), at, (3, 3, 1.6), 0.5))
+        for at in (np.maximum(place, 0.01), place)
+    )
+    assert sunk == pytest.approx(inside, abs=1.5)
+
+
+def test_a_listener_who_starts_in_a_thick_wall_s_doorway_hears_the_rooms():
+    box = Room((5, 5, 3), 0.2)
+    rooms = [PlacedRoom("a", box), PlacedRoom("b", box, (5.25, 0, 0))]
+    level = {"rooms": rooms, "openings": [Opening("door", ("a", "b"), (5.12, 2, 1), (1, 2))]}
+    before, within = (level_db(response(level, (2, 3, 1.5), (x, 2, 1.6), 0.5)) for x in (4.9, 5.12))
+    assert within == pytest.approx(before, abs=2)
+
+
+def test_twin_rooms_sound_the_same_wherever_they_stand_in_the_list():
+    """Two joined networks with the same lines would add in phase, and be 1.7 dB louder."""
+    box, levels_db = Room((6, 8, 3), 0.1), []
+    for count in (0, VARIANTS - 1):
+        far = [PlacedRoom(str(k), Room((3, 3, 3)), (50 + 4 * k, 0, 0)) for k in range(count)]
+        rooms = [PlacedRoom("a", box), *far, PlacedRoom("b", box, (6, 0, 0))]
+        level = {"rooms": rooms, "openings": [Opening("gap", ("a", "b"), (6, 4, 1.5), (8, 3))]}
+        power = band_power(response(level, (10, 7, 1.5), (2, 6, 1.6), 1.5), (500, 2000))
+        levels_db.append(10 * np.log10(power.sum()))
+    assert levels_db[1] == pytest.approx(levels_db[0], abs=0.7)

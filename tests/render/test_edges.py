@@ -152,6 +152,7 @@ def test_settings_fade_out_and_back_in(change):
         (lambda r: r.move_listener("abc"), "not a position"),
         (lambda r: r.move_sources(["s"], [[1, 2, 3, 0, 0, 0, 0]]), "zero quaternion"),
         (lambda r: r.set_source("s", occlusion=2), "occlusion of 's' is 2"),
+        (lambda r: r.set_source("s", reverb="loud"), "reverb of 's' is loud"),
         (lambda r: r.set_source("s", gain=np.nan), "gain of 's' is nan"),
         (lambda r: r.add_source(Source(name="s", position=EARS)), "already a source"),
         (lambda r: r.add_source(Source(position=EARS)), "no name"),

@@ -56,7 +56,7 @@ class Engine:
     def __init__(self, size: EngineSize, commands: Queue, reports: Queue) -> None:
         self.size, self._queues = size, (commands, reports)
         self._assets: dict[int, Array] = {}
-        self._use(_new_arena(size, commands, reports))
+        self._use(new_arena(size, commands, reports))
         self.render_address = c_address(render_block, *[types.int64] * 7)
 
     def _use(self, arena: Array) -> None:
@@ -76,7 +76,7 @@ class Engine:
         """Move to a larger arena, from the thread that renders."""
         old, before, self.size = self._arena, self.state, replace(self.size, sources=sources)
         awake = np.flatnonzero(self.sources["state"] == layout.AWAKE)
-        self._use(_new_arena(self.size, *self._queues))
+        self._use(new_arena(self.size, *self._queues))
         for name in set(ENGINE.names) - _SIZED_FIELDS:
             self.state[name] = before[name]
         line_bytes, paths = 8 * before["line_floats"], before["paths_used"] + 1
@@ -143,7 +143,7 @@ _SIZED_FIELDS = {
 }
 
 
-def _new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
+def new_arena(size: EngineSize, commands: Queue, reports: Queue) -> Array:
     rate, output, sources = size.rate, size.output, size.sources
     channels, columns = channel_count(output.order), max(sources, size.inputs)
     bus_width, pooled = group_count(channels) * LANES, size.paths_a_source * sources

@@ -10,7 +10,7 @@ from xrverb.dsp.filters.resampling import sinc_table
 from xrverb.dsp.filters.shelves import nearest_shelf_gains
 from xrverb.dsp.units import HIGHEST_RATE_HZ, Array
 from xrverb.engine import assets, baking, layout, messages
-from xrverb.engine.arena import EngineSize, _new_arena
+from xrverb.engine.arena import EngineSize, new_arena
 from xrverb.engine.baking import FlatAsset
 from xrverb.engine.outputs import output_format
 from xrverb.engine.queue import MESSAGE, QUEUE, Queue
@@ -145,7 +145,7 @@ def _arena_plan(rate: int) -> Array:
 
 
 def _arena_words(rate: int, sources: int, streams: int) -> Array:
-    arena = _new_arena(_engine_size(rate, sources, streams), Queue(8), Queue(8))
+    arena = new_arena(_engine_size(rate, sources, streams), Queue(8), Queue(8))
     state = view(arena, layout.ENGINE)
     state["commands"] = state["reports"] = 0
     return arena.view(np.int64)

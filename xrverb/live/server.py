@@ -11,6 +11,7 @@ from pathlib import Path
 from xrverb.engine.outputs import output_format
 from xrverb.errors import InputError, reason
 from xrverb.live.control.control import Control
+from xrverb.live.control.snapshot import present_openings
 from xrverb.live.device.audio_process import AudioProcess
 from xrverb.live.device.choice import Wanted
 from xrverb.live.device.default_device import DefaultDeviceWatch
@@ -18,7 +19,7 @@ from xrverb.live.device.playback import OpenDevice
 from xrverb.live.osc.udp import OscSocket
 from xrverb.live.realtime_priority import freeze_gc, raise_priority
 from xrverb.live.recorder import Recorder
-from xrverb.live.status import Status, present_openings, room_status, source_status
+from xrverb.live.status import Status, room_status, source_status
 from xrverb.scene.model import Scene
 
 _PUMP_S = 0.04

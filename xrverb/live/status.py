@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xrverb.dsp.units import Array
 from xrverb.engine.level.records import WAY_POINTS
-from xrverb.live.control.records import Body, ClipSound, LiveSource, Pose
-from xrverb.live.control.scene_state import SceneState
+from xrverb.live.control.records import LiveSource, Pose
 from xrverb.live.control.setting import Setting
 from xrverb.live.osc.senders import Rejection
 from xrverb.rooms.room import Room
-from xrverb.scene.level import Level, Opening, PlacedRoom
-from xrverb.scene.model import Scene, Source
+from xrverb.scene.level import Opening, PlacedRoom
 
 _LOAD_S = 0.5
 _FALL_S = 0.15
-_MUTED_DB = -200.0
 
 
 @dataclass(frozen=True)
@@ -144,52 +141,3 @@ def source_status(source: LiveSource, time_s: float, meters: Meters) -> SourceSt
 def room_status(placed: PlacedRoom, setting: Setting) -> RoomStatus:
     place = placed.position, placed.yaw, placed.transmission_db, placed.box
     return RoomStatus(placed.name, placed.room, *place, setting.rooms[placed.name].file)
-
-
-def present_openings(level: Level, state: SceneState) -> list[Opening]:
-    shares = ((each, state.opens.get(each.name, 1.0)) for each in level.openings)
-    return [each if each.open == share else replace(each, open=share) for each, share in shares]
-
-
-def present_scene(first: Scene, state: SceneState, setting: Setting, level: Level) -> Scene:
-    """The scene as it stands, with the sources that have a clip, each from its beginning."""
-    sources = []
-    for source in state.sources.values():
-        original, sound, fields, gain = (
-            source.original,
-            source.sound,
-            source.keys,
-            source.settings["gain"],
-        )
-        fields["gain_db"] = round(20 * math.log10(gain), 4) if gain > 1e-10 else _MUTED_DB
-        if isinstance(sound, ClipSound):
-            fields |= {"audio": sound.audio, "loop": sound.loop}
-        elif original is None or original.audio is None:
-            continue
-        if source.ambisonic:
-            fields |= {"head_locked": False, "path": None, "orientation": (0, 0, 0)}
-        else:
-            fields |= _placed(source.body, source.body.pose_at(state.time_s), state.time_s)
-        sources.append(replace(original, **fields) if original else Source(source.name, **fields))
-    listener = replace(first.listener, **_placed(state.listener, state.heard_pose(), state.time_s))
-    if state.listener.path is not None and not listener.is_placed:
-        listener = replace(listener, position=state.listener.pose[:3])
-    return replace(
-        first,
-        room=setting.room,
-        air_absorption=setting.air,
-        hrtf=setting.head,
-        listener=listener,
-        sources=sources,
-        rooms=level.rooms,
-        openings=present_openings(level, state),
-    )
-
-
-def _placed(body: Body, pose: Pose, time_s: float) -> dict[str, Any]:
-    """What has come to the end of its path stays there."""
-    if body.path is not None and time_s < body.path[-1, 0]:
-        return {}
-    pose = tuple(round(value, 6) for value in pose)
-    turn = (0.0, 0.0, 0.0) if pose[3:] == (1, 0, 0, 0) else pose[3:]
-    return {"position": pose[:3], "orientation": turn, "path": None}

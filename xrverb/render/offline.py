@@ -84,7 +84,7 @@ class Playback:
         return summary(path, self.frames, self.channels, self.rate, peak)
 
     def _process(self, dry: Array, beds: list[Array]) -> Array:
-        play = self._renderer._render
+        play = self._renderer.process_unchecked
         if self._block_frames % SEGMENT == 0:  # then the engine cuts the chunk in the same places
             return play(dry, beds)
         blocks = (slice(n, n + self._block_frames) for n in range(0, len(dry), self._block_frames))

@@ -31,7 +31,6 @@ from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
 from xrverb.scene.level import Level, Opening, PlacedRoom
 from xrverb.scene.model import (
-    LIVE_KEYS,
     MOST_SOURCES,
     Scene,
     Source,
@@ -142,7 +141,7 @@ class Renderer:
             beds.append(stereo := _floats(head_locked))
             if stereo.shape != (len(samples), 2):
                 raise InputError(f"head_locked has shape {stereo.shape}. Give ({len(samples)}, 2).")
-        return self._render(samples, beds)
+        return self.process_unchecked(samples, beds)
 
     def move_listener(self, position: ArrayLike, orientation: ArrayLike | None = None) -> None:
         """Give a position in metres and, to turn too, (yaw, pitch, roll) or (w, x, y, z)."""
@@ -201,27 +200,37 @@ class Renderer:
         del self._ids[name]
         self._locked.discard(name)
 
-    def set_source(self, name: str, *, gain: float | None = None, **settings: Any) -> None:
+    def set_source(
+        self,
+        name: str,
+        *,
+        gain: float | None = None,
+        occlusion: float | None = None,
+        direct: bool | None = None,
+        directivity: Any = None,
+        doppler: float | None = None,
+        range: Sequence[float] | None = None,
+        rolloff: float | None = None,
+        radius: float | None = None,
+        reverb: float | None = None,
+        head_locked: bool | None = None,
+    ) -> None:
         """Change a source's linear gain, or any of these keys of its Source.
 
-        They are occlusion, direct, directivity, doppler, range, rolloff, radius, reverb and
-        head_locked. None leaves one as it is, and a range of () takes the range away.
+        None leaves one as it is, and a range of () takes the range away.
         """
-        source_id, given = self._id(name), {k: v for k, v in settings.items() if v is not None}
-        if strange := settings.keys() - {*LIVE_KEYS, "directivity"} | settings.keys() & {
-            "ambisonic"
-        }:
-            raise TypeError(f"set_source() got an unexpected keyword argument {strange.pop()!r}")
-        directivity = given.pop("directivity", None)
-        if "range" in given and np.size(given["range"]):
+        numbers = {"gain": gain, "occlusion": occlusion, "direct": direct, "doppler": doppler}
+        numbers |= {"rolloff": rolloff, "radius": radius, "reverb": reverb}
+        numbers["head_locked"] = head_locked
+        source_id = self._id(name)
+        given: dict[str, Any] = {key: value for key, value in numbers.items() if value is not None}
+        for key, value in given.items():
+            if not _is_within(value, most := SETTINGS[key][1]):
+                raise InputError(f"The {key} of {name!r} is {value}. Give 0 to {most:g}.")
+        if range is not None:
             with naming(f"The range of {name!r}"):
-                given["range"] = checked_range(given["range"])
-        changes = engine_settings(given if gain is None else given | {"gain": gain})
-        for what, value in changes.items():
-            if not 0 <= value <= SETTINGS[what][1]:
-                raise InputError(
-                    f"The {what} of {name!r} is {value}. Give 0 to {SETTINGS[what][1]:g}."
-                )
+                given["range"] = checked_range(range) if np.size(range) else ()
+        changes = engine_settings(given)
         if directivity is not None:
             self._control.set_directivity(source_id, directivity)
         self._control.set_source(source_id, **changes)
@@ -246,7 +255,7 @@ class Renderer:
 
     def set_opening(self, name: str, open: float) -> None:
         """Open a door (1), shut it (0), or leave it in between."""
-        if not 0 <= open <= 1:
+        if not _is_within(open, 1):
             raise InputError(f"The opening {name!r} cannot be {open} open. Give 0 to 1.")
         if not self._level_control.set_open(name, open):
             raise InputError(unknown("opening", name, [each.name for each in self._level.openings]))
@@ -302,13 +311,14 @@ class Renderer:
         self._control.move(body, place, turn)
         self._bound_commands()
 
-    def _render(self, dry: Array, beds: Sequence[Array]) -> Array:
+    def process_unchecked(self, dry: Array, beds: Sequence[Array]) -> Array:
+        """For xrverb's own callers, whose arrays are float32 and have the right shapes."""
         while not self._control.flush():
             self._engine.render(_NO_INPUT)
         return self._engine.render(dry, beds)
 
     def _apply_commands(self) -> None:
-        self._render(_NO_INPUT, ())
+        self.process_unchecked(_NO_INPUT, ())
 
     def _bound_commands(self) -> None:
         if len(self._control.pending) > _QUEUE_BYTES:
@@ -318,6 +328,13 @@ class Renderer:
         """The controller learns which ids and assets are free. Nothing else is of use here."""
         for _ in self._control.take_reports():
             pass
+
+
+def _is_within(value: Any, most: float) -> bool:
+    try:
+        return bool(0 <= value <= most)
+    except (TypeError, ValueError):
+        return False
 
 
 def _floats(sound: ArrayLike) -> Array:

@@ -92,10 +92,12 @@ class Level:
         are_checked: bool = False,
     ) -> None:
         self.rooms, self.openings = rooms, openings
-        for kind, things, most in (
-            ("room", rooms, MOST_ROOMS),
-            ("opening", openings, MOST_OPENINGS),
+        for kind, things, wanted, most in (
+            ("room", rooms, PlacedRoom, MOST_ROOMS),
+            ("opening", openings, Opening, MOST_OPENINGS),
         ):
+            if strange := [type(each).__name__ for each in things if not isinstance(each, wanted)]:
+                raise InputError(f"a level's {kind} is a {strange[0]}. Give a {wanted.__name__}.")
             if len(things) > most:
                 raise InputError(f"there are {len(things)} {kind}s; the limit is {most}.")
             for name, count in Counter(each.name for each in things).items():

@@ -21,11 +21,12 @@ from xrverb.live.control.loader import Loader
 from xrverb.live.control.records import ClipSound, InputSound, LiveSource, StreamSound
 from xrverb.live.control.scene_state import BEHIND, MOST_SOURCES, MOST_STREAMS, SceneState
 from xrverb.live.control.setting import Setting
+from xrverb.live.control.snapshot import present_scene
 from xrverb.live.control.world import World
 from xrverb.live.device.audio_process import AudioProcess
 from xrverb.live.osc import addresses, codec, dialects
 from xrverb.live.osc.request import Arrival, Reply, Request
-from xrverb.live.status import Block, Meters, present_scene
+from xrverb.live.status import Block, Meters
 from xrverb.render.renderer import longest_delay_s
 from xrverb.scene.level import Level
 from xrverb.scene.model import Scene, Source

@@ -1,6 +1,6 @@
 """The CPU time of 64 moving sources in a level, over that of the same sources in one room.
 
-python benchmarks/levels.py
+python benchmarks/many_rooms.py
 """
 
 import moving_scene
