@@ -14,7 +14,7 @@ from moving_scene import CENTRE_M, RATE, orbits
 from pose_bundles import pose_bundle
 
 from xrverb.live.osc.codec import packet
-from xrverb.live.realtime_priority import Feeder, raise_priority
+from xrverb.live.realtime_priority import InputThreadPriority, raise_priority
 
 SOURCES, STREAMS, POSES_HZ, PACKET_FRAMES = 64, 8, 90, 256
 LOSS, DRIFT = 0.02, 200e-6
@@ -35,7 +35,7 @@ def chord(stream: int) -> np.ndarray:
 def send(port: int, seconds: float) -> tuple[list[float], list[float]]:
     """Play the game. Gives the times at which the steps, and the pips, were sent."""
     raise_priority()
-    Feeder()  # in real time, as an engine's audio thread is
+    InputThreadPriority()  # in real time, as an engine's audio thread is
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     out.connect(("127.0.0.1", port))
     random, steps_s, pips_s = np.random.default_rng(0), [], []

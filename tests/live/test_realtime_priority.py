@@ -5,7 +5,7 @@ import time
 from needs import need_linux
 
 from xrverb.live import realtime_priority
-from xrverb.live.realtime_priority import Feeder
+from xrverb.live.realtime_priority import InputThreadPriority
 
 
 def test_the_switch_interval_on_windows_is_a_whole_millisecond(monkeypatch):
@@ -24,7 +24,7 @@ def test_a_flood_is_not_served_in_real_time(monkeypatch):
         monkeypatch.setattr(time, name, lambda name=name: clocks[name])
     monkeypatch.setattr(os, "nice", lambda _: -11)
     monkeypatch.setattr(os, "sched_setscheduler", lambda _, policy, __: policies.append(policy))
-    feeder = Feeder()
+    feeder = InputThreadPriority()
     for share in (0.2, 0.95, 0.1):
         clocks["monotonic"] += 0.2
         clocks["thread_time"] += 0.2 * share

@@ -97,6 +97,7 @@ def serve(
         duration_s=duration,
         device=device,
         input_device=input_device,
+        shows_meters=web is not None,
     )
     if web is not None:
         from xrverb.live.web import ControlPage  # first, since its extra may be missing

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 _GIL_TURN_S, _WINDOWS_GIL_TURN_S = 0.0002, 0.001
 """Windows waits in whole milliseconds, so there a shorter turn is 0, and waiting threads spin."""
 _NICENESS = -11
-_AUDIO_PRIORITY, _FEEDER_PRIORITY = 4, 3  # just below PulseAudio's
+_AUDIO_PRIORITY, _INPUT_PRIORITY = 4, 3  # just below PulseAudio's
 _CHECK_S, _FLOODED_SHARE = 0.1, 0.5
 
 
@@ -39,7 +39,7 @@ def audio_priority() -> Iterator[None]:
         _schedule(0)
 
 
-class Feeder:
+class InputThreadPriority:
     """Runs a thread that feeds the audio in real time, except while it is flooded with work.
 
     Niceness alone leaves it waiting for several milliseconds when a game keeps every core busy.
@@ -47,14 +47,14 @@ class Feeder:
 
     def __init__(self) -> None:
         self._checked_s, self._used_s = time.monotonic(), time.thread_time()
-        _schedule(_FEEDER_PRIORITY)
+        _schedule(_INPUT_PRIORITY)
 
     def check(self) -> None:
         """The thread calls this between jobs."""
         if (span_s := time.monotonic() - self._checked_s) > _CHECK_S:
             used_s, self._used_s = self._used_s, time.thread_time()
             self._checked_s += span_s
-            _schedule(_FEEDER_PRIORITY if self._used_s - used_s < _FLOODED_SHARE * span_s else 0)
+            _schedule(_INPUT_PRIORITY if self._used_s - used_s < _FLOODED_SHARE * span_s else 0)
 
 
 def _schedule(priority: int) -> None:

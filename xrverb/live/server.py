@@ -22,7 +22,7 @@ from xrverb.live.recorder import Recorder
 from xrverb.live.status import Status, room_status, source_status
 from xrverb.scene.model import Scene
 
-_PUMP_S = 0.04
+_PUMP_S, _METERED_PUMP_S = 0.125, 0.04
 _SILENT_DEVICE_S = 3.0
 """A device that has not asked for a block in this long has gone."""
 _RETRY_S = (0.5, 4.0)
@@ -41,6 +41,8 @@ class Options:
     duration_s: float | None = None
     device: str = "cpu"
     input_device: str | None = None
+    shows_meters: bool = False
+    """The status is then brought up to date more often, which costs CPU."""
 
 
 class Server:
@@ -176,8 +178,9 @@ class Server:
     def _pump_until_lost(self) -> None:
         """Silence is counted in turns, not by the clock, which goes on while a computer sleeps."""
         silent_s, block_s = 0.0, self._wanted.block_frames / self._wanted.rate
-        while not self._closing.wait(_PUMP_S):
-            silent_s = 0.0 if self._pump() else silent_s + _PUMP_S
+        pump_s = _METERED_PUMP_S if self._options.shows_meters else _PUMP_S
+        while not self._closing.wait(pump_s):
+            silent_s = 0.0 if self._pump() else silent_s + pump_s
             if silent_s > _SILENT_DEVICE_S + block_s or not (
                 (audio := self._audio) and audio.alive
             ):

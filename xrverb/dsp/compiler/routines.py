@@ -5,15 +5,34 @@ kernel's machine code ever runs, so linking and optimising are done once, for th
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding as llvm
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _GC_OBJECTS = 500_000
-"""A compilation keeps most of what it makes, so collecting less often saves much time."""
+
+
+@contextmanager
+def _with_less_overhead() -> Iterator[None]:
+    """A compilation keeps most of what it makes, so garbage is collected less often.
+
+    Each of numba's passes also describes its arguments, and a record would list all its fields.
+    """
+    record: Any = types.Record
+    thresholds, describe = gc.get_threshold(), record.__repr__
+    gc.set_threshold(_GC_OBJECTS, *thresholds[1:])
+    record.__repr__ = lambda _: "Record"
+    try:
+        yield
+    finally:
+        record.__repr__ = describe
+        gc.set_threshold(*thresholds)
 
 
 def _optimise(module: Any) -> None:
@@ -93,9 +112,5 @@ class KernelCompiler(Compiler):
         state: Any = self.state
         state.library = _KernelLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        thresholds = gc.get_threshold()
-        gc.set_threshold(_GC_OBJECTS, *thresholds[1:])
-        try:
+        with _with_less_overhead():
             return super()._compile_core()
-        finally:
-            gc.set_threshold(*thresholds)

@@ -87,8 +87,13 @@ def _spread(builder: Any, scalar: Any) -> Any:
     return _shuffle(builder, first, first, [0] * LANES)
 
 
+def _element(builder: Any, pointer: Any, index: Any) -> Any:
+    """Only an address that is known not to wrap lets WebAssembly put its offset in the load."""
+    return builder.gep(pointer, [index], inbounds=True)
+
+
 def _vector_at(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(_element(builder, pointer, index), _VECTOR.as_pointer())
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -258,12 +263,12 @@ for _name, *_functions in (
         for _pair in ((_lanes, _lanes), (_lanes, types.float32), (types.float32, _lanes)):
             _define(_function, _lanes(*_pair), partial(_emit_arithmetic, _name))
 for _function in (operator.add, operator.iadd):
-    _define(_function, _floats(_floats, _index), lambda b, p, i: b.gep(p, [i]))
-_define(operator.getitem, types.float32(_floats, _index), lambda b, p, i: b.load(b.gep(p, [i])))
+    _define(_function, _floats(_floats, _index), _element)
+_define(operator.getitem, types.float32(_floats, _index), lambda b, p, i: b.load(_element(b, p, i)))
 _define(
     operator.setitem,
     types.void(_floats, _index, types.float32),
-    lambda b, p, i, v: b.store(v, b.gep(p, [i])),
+    lambda b, p, i, v: b.store(v, _element(b, p, i)),
 )
 _define(
     operator.setitem,

@@ -12,7 +12,7 @@ from typing import Any
 
 from xrverb.errors import InputError
 from xrverb.live.osc.request import Arrival, Reply
-from xrverb.live.realtime_priority import Feeder
+from xrverb.live.realtime_priority import InputThreadPriority
 
 ADM_PORT, ADM_REPLY_PORT = 4001, 4002
 _BUFFER_BYTES = 2**22
@@ -58,12 +58,12 @@ class OscSocket:
 
     def _run(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
         peer, waiting = lru_cache(maxsize=256)(self._peer), selectors.DefaultSelector()
-        feeder = Feeder()
+        priority = InputThreadPriority()
         with waiting:
             with suppress(OSError, ValueError):  # it has been closed already
                 waiting.register(self._socket, selectors.EVENT_READ)
             while not self._closed:
-                feeder.check()
+                priority.check()
                 arrivals = []
                 for content, origin in self._coming(waiting):
                     name, allowed, reply, answer = peer(origin)
