@@ -7,7 +7,7 @@ const GESTURE_MS = 700;
 
 const seconds = (time) => time.toFixed(time < 9.995 ? 2 : 1);
 
-export function decayChart(stage, { octaves_hz }) {
+export function decayChart(scene, { octaves_hz }) {
   const bars = octaves_hz.map((hz) => {
     const [value, mark] = [html("output"), html("i", { class: "before" })];
     const bar = html("div", { class: "bar" });
@@ -40,5 +40,5 @@ export function decayChart(stage, { octaves_hz }) {
     write(byId("decay-method"), isMeasured ? "as recorded" : "by Eyring’s formula");
     byId("decay-before").hidden = !before;
   });
-  return () => draw(stage.room?.decay_s ?? null, stage.room?.measured);
+  return () => draw(scene.room?.decay_s ?? null, scene.room?.measured);
 }

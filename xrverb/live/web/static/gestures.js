@@ -23,21 +23,21 @@ function nearestReach({ clientX, clientY }) {
 }
 
 export function attachGestures(view, figure) {
-  const { root, stage, camera, projection } = view;
+  const { root, scene, camera, projection } = view;
   const nameAt = (event) => event.target.closest(".marker")?.dataset.name;
   const pixelOf = (event) => {
     const box = root.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
   };
   /** The walls hold in what is inside them. What a game has put outside moves freely. */
-  const walls = (pose) => (isInside(pose, stage.size) ? stage.size : null);
+  const walls = (pose) => (isInside(pose, scene.size) ? scene.size : null);
 
   function moving(name, start) {
-    const pose = stage.pose(name);
+    const pose = scene.pose(name);
     const [size, marker] = [walls(pose), camera.inView(camera.toPixels(pose))];
     return (pixel, now) => {
       const held = camera.inView(pixel.map((value, k) => value + marker[k] - start[k]));
-      stage.move(name, placed(camera.toWorld(held, now), size));
+      scene.move(name, placed(camera.toWorld(held, now), size));
     };
   }
 
@@ -49,22 +49,22 @@ export function attachGestures(view, figure) {
       const angle = projection.angle
         ? Math.atan2(up, Math.max(facing * right, 0))
         : Math.atan2(-right, up);
-      stage.move(name, turned(now, projection.angle, Math.round(angle * DEGREES)));
+      scene.move(name, turned(now, projection.angle, Math.round(angle * DEGREES)));
     };
   }
 
   /** A room snaps to its neighbours, and an opening keeps to the walls. */
   function carrying(kind, name, start) {
-    const part = stage[`${kind}s`].find((each) => each.name === name);
+    const part = scene[`${kind}s`].find((each) => each.name === name);
     const grip = shifted(part.position, camera.toWorld(start, part.position), -1);
     return (pixel) => {
       const position = shifted(camera.toWorld(pixel, part.position), grip);
-      const others = stage.rooms.filter((room) => room.name !== name);
+      const others = scene.rooms.filter((room) => room.name !== name);
       const place =
         kind === "opening"
-          ? inWall(stage.rooms, placed(position), part.size)
+          ? inWall(scene.rooms, placed(position), part.size)
           : { position: snapped({ ...part, position }, others, camera.axes, SNAP_PX / camera.scale) };
-      stage.drag(kind, { ...part, ...place });
+      scene.drag(kind, { ...part, ...place });
     };
   }
 
@@ -72,26 +72,26 @@ export function attachGestures(view, figure) {
     const point = camera.toWorld(start);
     return (pixel) => {
       camera.pan(point, pixel);
-      stage.redraw();
+      scene.redraw();
     };
   }
 
   let drag = null;
   root.addEventListener("pointerdown", (event) => {
-    if (event.button || drag || !stage.state) return;
+    if (event.button || drag || !scene.state) return;
     const [target, start] = [nearestReach(event), pixelOf(event)];
     const name = target?.closest(".marker").dataset.name;
     const { room, opening } = event.target.closest("[data-room], [data-opening]")?.dataset ?? {};
     let follow = panning(start);
     if (name !== undefined) {
       follow = target.closest(".handle") ? turning(name) : moving(name, start);
-      stage.select(name);
+      scene.select(name);
       target.closest(".marker").focus({ preventScroll: true, focusVisible: false });
     } else if (opening) {
       follow = carrying("opening", opening, start);
-      stage.editOpening(opening);
+      scene.editOpening(opening);
     } else {
-      if (room) stage.editRoom(room);
+      if (room) scene.editRoom(room);
       if (event.target.matches(".room-name")) follow = carrying("room", room, start);
       else if (event.pointerType === "touch" && camera.automatic) return;
     }
@@ -106,14 +106,14 @@ export function attachGestures(view, figure) {
     const pixel = pixelOf(event);
     // A click only selects: it must not take a source off its path.
     drag.hasLeft ||= Math.hypot(pixel[0] - drag.start[0], pixel[1] - drag.start[1]) > SLOP_PX;
-    const now = stage.pose(drag.name);
+    const now = scene.pose(drag.name);
     if (drag.hasLeft && (now || drag.name === undefined)) drag.follow(pixel, now);
   });
   root.addEventListener("lostpointercapture", (event) => {
     if (event.target !== root || drag?.pointer !== event.pointerId) return;
     drag = null;
     view.isDragging = false;
-    stage.drop();
+    scene.drop();
   });
   // A finger on the background scrolls the page, unless the view has been zoomed.
   root.addEventListener("touchstart", (event) => drag && event.preventDefault(), {
@@ -122,13 +122,13 @@ export function attachGestures(view, figure) {
 
   root.addEventListener(
     "focusin",
-    (event) => nameAt(event) !== undefined && stage.select(nameAt(event)),
+    (event) => nameAt(event) !== undefined && scene.select(nameAt(event)),
   );
   root.addEventListener("keydown", (event) => {
     const name = nameAt(event);
     if (name === undefined || event.ctrlKey || event.metaKey || event.altKey) return;
     const [pose, arrow, turn] = [
-      stage.pose(name),
+      scene.pose(name),
       ARROWS[event.key],
       TURNS[event.key.toLowerCase()],
     ];
@@ -137,10 +137,10 @@ export function attachGestures(view, figure) {
       const moved = pose
         .with(camera.across, pose[camera.across] + camera.sign * arrow[0] * stepM)
         .with(camera.up, pose[camera.up] + arrow[1] * stepM);
-      stage.move(name, placed(moved, walls(pose)));
+      scene.move(name, placed(moved, walls(pose)));
     } else if (turn) {
       const degrees = angles(pose)[projection.angle] + turn * (event.shiftKey ? 45 : 5);
-      stage.move(name, turned(pose, projection.angle, degrees));
+      scene.move(name, turned(pose, projection.angle, degrees));
     } else return;
     event.preventDefault();
   });
@@ -154,7 +154,7 @@ export function attachGestures(view, figure) {
         Math.exp((-Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY), 25)) / 100),
         pixelOf(event),
       );
-      stage.redraw();
+      scene.redraw();
     },
     { passive: false },
   );
@@ -162,7 +162,7 @@ export function attachGestures(view, figure) {
     button.addEventListener("click", () => {
       if (button.dataset.zoom in ZOOMS) camera.zoom(ZOOMS[button.dataset.zoom]);
       else camera.reset();
-      stage.redraw();
+      scene.redraw();
     });
   }
 }

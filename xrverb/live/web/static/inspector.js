@@ -3,21 +3,21 @@
 import { bind, byId, decibels, set, signed, write } from "./dom.js";
 import { angles, distance, rounded, turned } from "./geometry.js";
 import { sourceSettings } from "./source_settings.js";
-import { LISTENER, address, isPlaced } from "./stage.js";
+import { LISTENER, address, isPlaced } from "./scene_state.js";
 
-export function inspector(stage) {
+export function inspector(scene) {
   const panel = byId("inspector");
   // A number still being typed belongs to what was selected when the typing began.
   let edited = LISTENER;
-  panel.addEventListener("input", () => (edited = stage.selected), { capture: true });
+  panel.addEventListener("input", () => (edited = scene.selected), { capture: true });
   const reposed = (change) => (value) => {
-    const pose = stage.pose(edited);
-    if (pose) stage.move(edited, change(pose, value));
+    const pose = scene.pose(edited);
+    if (pose) scene.move(edited, change(pose, value));
   };
   const setting =
     (command, convert = (value) => value) =>
     (value) =>
-      stage.send([address(edited, command), convert(value)]);
+      scene.send([address(edited, command), convert(value)]);
 
   const showPosition = ["x", "y", "z"].map((id, axis) =>
     bind(
@@ -38,20 +38,20 @@ export function inspector(stage) {
   const showOcclusion = bind(byId("occlusion"), setting("occlusion"));
   const showDirect = bind(byId("direct"), setting("direct"));
   const showSettings = sourceSettings((verb, ...values) =>
-    stage.send([address(edited, verb), ...values]),
+    scene.send([address(edited, verb), ...values]),
   );
-  byId("recenter").addEventListener("click", () => stage.send([address(LISTENER, "recenter")]));
+  byId("recenter").addEventListener("click", () => scene.send([address(LISTENER, "recenter")]));
 
   return () => {
-    const name = stage.selected;
-    const [pose, source] = [stage.pose(name), stage.sources.get(name)];
+    const name = scene.selected;
+    const [pose, source] = [scene.pose(name), scene.sources.get(name)];
     const hasPlace = source && isPlaced(source);
     set(panel, {
-      "data-colour": stage.colour(name),
+      "data-colour": scene.colour(name),
       "data-kind": hasPlace ? "source" : source ? "bed" : "listener",
     });
     write(byId("selected-name"), source ? name : "Listener");
-    const away = hasPlace && `${distance(pose, stage.pose(LISTENER)).toFixed(1)} m away`;
+    const away = hasPlace && `${distance(pose, scene.pose(LISTENER)).toFixed(1)} m away`;
     const kind = source?.ambisonic ? "Ambisonic bed" : "Head-locked";
     write(byId("selected-note"), away || (source ? kind : ""));
     showPosition.forEach((show, axis) => show(rounded(pose[axis], 2)));

@@ -1,4 +1,4 @@
-// Joins the link, the stage and the panels.
+// Joins the link, the scene and the panels.
 
 import { decayChart } from "./decay.js";
 import { byId, html, set, write } from "./dom.js";
@@ -8,7 +8,7 @@ import { Link } from "./link.js";
 import { monitor } from "./monitor.js";
 import { roomEditor } from "./room.js";
 import { sourceAdder, sourceList } from "./sources.js";
-import { Stage } from "./stage.js";
+import { SceneState } from "./scene_state.js";
 import { PLAN, SIDE, View } from "./view.js";
 
 const REFUSAL_MS = 8000;
@@ -20,17 +20,17 @@ let noticeTimer = 0;
 function redraw() {
   frame ||= requestAnimationFrame(() => {
     frame = 0;
-    if (stage.state) for (const draw of panels) draw();
+    if (scene.state) for (const draw of panels) draw();
   });
 }
 
 function makePanels(catalogue) {
-  const views = [new View(byId("plan"), stage, PLAN), new View(byId("side"), stage, SIDE)];
+  const views = [new View(byId("plan"), scene, PLAN), new View(byId("side"), scene, SIDE)];
   const level = [roomPlacer, roomEditor, openingEditor, decayChart];
   const others = [sourceList, sourceAdder, inspector, ...level, monitor];
   return [
     ...views.map((view) => () => view.draw()),
-    ...others.map((make) => make(stage, catalogue)),
+    ...others.map((make) => make(scene, catalogue)),
   ];
 }
 
@@ -51,7 +51,7 @@ function notify(isAlarm, ...content) {
   if (isAlarm) noticeTimer = setTimeout(() => (byId("notice").hidden = true), REFUSAL_MS);
 }
 
-const stage = new Stage((...commands) => link.send(...commands), redraw);
+const scene = new SceneState((...commands) => link.send(...commands), redraw);
 const link = new Link({
   hello(hello) {
     panels ??= makePanels(hello);
@@ -62,10 +62,10 @@ const link = new Link({
   },
   state(state) {
     showConnection(state.device);
-    stage.update(state);
+    scene.update(state);
   },
   files(files) {
-    stage.files = files;
+    scene.files = files;
   },
   refused({ reason }) {
     notify(true, html("p", {}, reason));

@@ -2,7 +2,7 @@
 
 import { set, svg } from "./dom.js";
 import { DEGREES, clamp, forward, rounded } from "./geometry.js";
-import { LISTENER, sourceShare } from "./stage.js";
+import { LISTENER, sourceShare } from "./scene_state.js";
 
 const HANDLE_PX = 46;
 const LABEL_YS_PX = [33, -24];
@@ -49,8 +49,8 @@ export function makeMarker({ projection }, name) {
   );
 }
 
-export function drawMarker({ camera, stage }, node, name) {
-  const [pose, source] = [stage.pose(name), stage.sources.get(name)];
+export function drawMarker({ camera, scene }, node, name) {
+  const [pose, source] = [scene.pose(name), scene.sources.get(name)];
   const [arm, body, , handle] = node.children;
   const exact = camera.toPixels(pose);
   const [x, y] = camera.inView(exact);
@@ -60,8 +60,8 @@ export function drawMarker({ camera, stage }, node, name) {
   const [hx, hy] = [Math.cos, Math.sin].map((part) => HANDLE_PX * part(heading));
   set(node, {
     transform: `translate(${rounded(x, 1)} ${rounded(y, 1)})`,
-    "data-colour": stage.colour(name),
-    "data-selected": stage.selected === name,
+    "data-colour": scene.colour(name),
+    "data-selected": scene.selected === name,
     "data-muted": Boolean(source?.muted),
     "data-beyond": x !== exact[0] || y !== exact[1],
   });
@@ -75,14 +75,14 @@ export function drawMarker({ camera, stage }, node, name) {
 }
 
 /** Put each name below its marker, or above, or nowhere if both are taken. The selected is first. */
-export function placeLabels({ camera, stage, root }) {
+export function placeLabels({ camera, scene, root }) {
   const nodes = root.querySelectorAll(".marker");
   const isCrowded = nodes.length > CROWD;
   set(root, { "data-crowded": isCrowded });
   const markers = [...nodes].map((node) => {
     const { name } = node.dataset;
-    const [x, y] = camera.inView(camera.toPixels(stage.pose(name)));
-    return { x, y, reach: 10, label: node.lastChild, isSelected: name === stage.selected };
+    const [x, y] = camera.inView(camera.toPixels(scene.pose(name)));
+    return { x, y, reach: 10, label: node.lastChild, isSelected: name === scene.selected };
   });
   markers.sort((a, b) => b.isSelected - a.isSelected);
   const taken = isCrowded ? [] : [...markers];

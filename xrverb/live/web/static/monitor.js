@@ -1,7 +1,7 @@
 // How the server is doing: levels, load, dropouts, senders and rejected messages.
 
 import { byId, decibels, html, keyed, onChange, set, signed, write } from "./dom.js";
-import { meterShare } from "./stage.js";
+import { meterShare } from "./scene_state.js";
 
 const PEAK_HOLD_MS = 1500;
 const RATE_WINDOW_MS = 1000;
@@ -72,7 +72,7 @@ function rejectedRow([time, sender, address, reason]) {
   );
 }
 
-export function monitor(stage) {
+export function monitor(scene) {
   const [drawLevels, drawSenders] = [levelMeters(), senderTable()];
   const drawRejected = onChange((rejected) => {
     byId("rejected").replaceChildren(...rejected.map(rejectedRow).reverse());
@@ -80,7 +80,7 @@ export function monitor(stage) {
   });
   let loadShownAt = -Infinity;
   return () => {
-    const { peaks, load, dropouts, senders, rejected, rejected_count, limiter_gain } = stage.state;
+    const { peaks, load, dropouts, senders, rejected, rejected_count, limiter_gain } = scene.state;
     drawLevels(peaks, limiter_gain);
     drawSenders(senders);
     drawRejected(rejected);

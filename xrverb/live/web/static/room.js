@@ -2,7 +2,7 @@
 
 import { bind, byId, html, onChange, option, set } from "./dom.js";
 import { isInside, rounded } from "./geometry.js";
-import { UNNAMED, partAddress } from "./stage.js";
+import { UNNAMED, partAddress } from "./scene_state.js";
 import { surfaceEditor } from "./surfaces.js";
 
 const [FREE, BOX, FITTED, FILE] = ["free", "box", "fitted", "file:"];
@@ -16,21 +16,21 @@ export function boxCommands(room, { size, model, surfaces }) {
   return [room("size", ...size), room("walls", "wood_panel"), ...covers, room("model", model)];
 }
 
-export function roomEditor(stage, catalogue) {
+export function roomEditor(scene, catalogue) {
   const choice = byId("room-choice");
-  const room = (command, ...values) => [partAddress("room", stage.roomName, command), ...values];
+  const room = (command, ...values) => [partAddress("room", scene.roomName, command), ...values];
   let lastBox = FIRST_BOX;
 
   function box() {
-    if (stage.roomName !== UNNAMED) return boxCommands(room, { ...lastBox, size: stage.room.size });
-    const arrival = stage.rooms.length ? [] : stage.arrivalIn(lastBox.size);
+    if (scene.roomName !== UNNAMED) return boxCommands(room, { ...lastBox, size: scene.room.size });
+    const arrival = scene.rooms.length ? [] : scene.movesOnEntering(lastBox.size);
     return [room("clear"), ...boxCommands(room, lastBox), ...arrival];
   }
 
   const showChoice = bind(choice, (value) => {
-    if (value === FREE) stage.send(room("clear"));
-    else if (value === BOX) stage.send(...box());
-    else if (value.startsWith(FILE)) stage.send(room("load", value.slice(FILE.length)));
+    if (value === FREE) scene.send(room("clear"));
+    else if (value === BOX) scene.send(...box());
+    else if (value.startsWith(FILE)) scene.send(room("load", value.slice(FILE.length)));
   });
   const offer = onChange((files, isFromScene, isNamed) => {
     const fitted = files.map((file) => option(FILE + file, file.replace(/\.xrroom$/, "")));
@@ -46,42 +46,42 @@ export function roomEditor(stage, catalogue) {
   const showSides = sides.map((input, axis) =>
     bind(input, (metres) => {
       const [before, size] = [
-        stage.size,
+        scene.size,
         sides.map((side) => side.valueAsNumber).with(axis, metres),
       ];
       const isLeftOut = (pose) =>
         input.checkValidity() && isInside(pose, before) && !isInside(pose, size);
-      stage.send(room("size", ...size), ...stage.movesInto(size, isLeftOut));
+      scene.send(room("size", ...size), ...scene.movesInto(size, isLeftOut));
     }),
   );
   const models = [...byId("models").children];
   for (const button of models)
-    button.addEventListener("click", () => stage.send(room("model", button.value)));
-  const showAir = bind(byId("air"), (on) => stage.send(["/xrverb/room/air", on]));
+    button.addEventListener("click", () => scene.send(room("model", button.value)));
+  const showAir = bind(byId("air"), (on) => scene.send(["/xrverb/room/air", on]));
   const drawSurfaces = surfaceEditor(catalogue, (name, values) =>
-    stage.send(room(name, ...values)),
+    scene.send(room(name, ...values)),
   );
 
-  byId("bring-in").addEventListener("click", () => stage.send(...stage.arrivalIn(stage.size)));
+  byId("bring-in").addEventListener("click", () => scene.send(...scene.movesOnEntering(scene.size)));
 
   return () => {
-    const [now, { air }] = [stage.room, stage.state];
+    const [now, { air }] = [scene.room, scene.state];
     const kind = now ? (now.surfaces ? BOX : FITTED) : FREE;
     const file = kind === FITTED && now.file;
     if (kind === BOX) lastBox = now;
-    const files = [...new Set([...stage.files.rooms, file || []].flat())];
-    offer(files, kind === FITTED && !file, stage.roomName !== UNNAMED);
+    const files = [...new Set([...scene.files.rooms, file || []].flat())];
+    offer(files, kind === FITTED && !file, scene.roomName !== UNNAMED);
     showChoice(file ? FILE + file : kind);
     showAir(air);
     set(byId("room"), { "data-kind": kind, "data-sized": Boolean(now?.size) });
-    byId("outside").hidden = !stage.size || !stage.arrivalIn(stage.size).length;
+    byId("outside").hidden = !scene.size || !scene.movesOnEntering(scene.size).length;
     sides.forEach((input, axis) => {
       input.disabled = kind !== BOX;
       if (now?.size) showSides[axis](rounded(now.size[axis], 4));
     });
     for (const button of models) {
       set(button, { "aria-pressed": String(button.value === now?.model) });
-      button.disabled = button.value === "sdn" && (!now?.size || stage.roomName !== UNNAMED);
+      button.disabled = button.value === "sdn" && (!now?.size || scene.roomName !== UNNAMED);
     }
     if (kind === BOX) drawSurfaces(now.surfaces);
   };

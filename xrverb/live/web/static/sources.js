@@ -2,12 +2,12 @@
 
 import { byId, html, icon, keyed, onChange, option, set, write } from "./dom.js";
 import { DEGREES, angles, isInside, placed } from "./geometry.js";
-import { LISTENER, address, sourceShare } from "./stage.js";
+import { LISTENER, address, sourceShare } from "./scene_state.js";
 
 const NEW_SOURCE_M = 1.5;
 const GOLDEN_ANGLE = 2.4;
 
-export function sourceList(stage) {
+export function sourceList(scene) {
   function makeRow(name) {
     const label = html(
       "span",
@@ -21,7 +21,7 @@ export function sourceList(stage) {
       html("i", { class: "swatch" }),
       label,
     );
-    pick.addEventListener("click", () => stage.select(name));
+    pick.addEventListener("click", () => scene.select(name));
     const row = html("li", { "data-name": name }, pick);
     if (name === LISTENER) return row;
     const button = (verb, command) => {
@@ -32,18 +32,18 @@ export function sourceList(stage) {
       };
       row
         .appendChild(html("button", attributes, icon(verb.toLowerCase())))
-        .addEventListener("click", () => stage.send(command()));
+        .addEventListener("click", () => scene.send(command()));
     };
-    button("Mute", () => [address(name, "mute"), !stage.sources.get(name).muted]);
+    button("Mute", () => [address(name, "mute"), !scene.sources.get(name).muted]);
     button("Remove", () => [address(name, "remove")]);
     label.append(html("span", { class: "meter" }, html("i")));
     return row;
   }
 
   function drawRow(row, name) {
-    const source = stage.sources.get(name);
-    set(row, { "data-colour": stage.colour(name), "data-muted": Boolean(source?.muted) });
-    set(row.firstChild, { "aria-current": name === stage.selected });
+    const source = scene.sources.get(name);
+    set(row, { "data-colour": scene.colour(name), "data-muted": Boolean(source?.muted) });
+    set(row.firstChild, { "aria-current": name === scene.selected });
     if (!source) return;
     write(
       row.querySelector("small"),
@@ -56,12 +56,12 @@ export function sourceList(stage) {
 
   const rows = keyed(byId("source-list"), makeRow, drawRow);
   return () => {
-    rows([LISTENER, ...stage.sources.keys()], (name) => name);
-    write(byId("source-count"), String(stage.sources.size));
+    rows([LISTENER, ...scene.sources.keys()], (name) => name);
+    write(byId("source-count"), String(scene.sources.size));
   };
 }
 
-export function sourceAdder(stage) {
+export function sourceAdder(scene) {
   const [form, sound] = [byId("add"), byId("add-sound")];
 
   function freeName(file) {
@@ -73,24 +73,24 @@ export function sourceAdder(stage) {
         .replace(/[*?[\]{}\p{Cc}]/gu, "_")
         .slice(0, 80) || "source";
     let name = stem;
-    for (let number = 2; stage.sources.has(name); number++) name = `${stem}-${number}`;
+    for (let number = 2; scene.sources.has(name); number++) name = `${stem}-${number}`;
     return name;
   }
 
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const [name, ears] = [freeName(sound.value), stage.pose(LISTENER)];
-    const bearing = angles(ears)[0] / DEGREES + GOLDEN_ANGLE * stage.sources.size;
+    const [name, ears] = [freeName(sound.value), scene.pose(LISTENER)];
+    const bearing = angles(ears)[0] / DEGREES + GOLDEN_ANGLE * scene.sources.size;
     const place = [
       ears[0] + NEW_SOURCE_M * Math.cos(bearing),
       ears[1] + NEW_SOURCE_M * Math.sin(bearing),
       ears[2],
     ];
-    const pose = placed(place, isInside(ears, stage.size) ? stage.size : null);
+    const pose = placed(place, isInside(ears, scene.size) ? scene.size : null);
     const kind = byId("add-kind").value;
     const first = [address(name, kind), ...(kind === "pose" ? pose : [true])];
-    stage.send(first, [address(name, "play"), sound.value, true]);
-    stage.select(name);
+    scene.send(first, [address(name, "play"), sound.value, true]);
+    scene.select(name);
   });
 
   const offer = onChange((sounds) => {
@@ -100,5 +100,5 @@ export function sourceAdder(stage) {
     form.hidden = !sounds.length;
     byId("no-sounds").hidden = Boolean(sounds.length);
   });
-  return () => offer(stage.files.sounds);
+  return () => offer(scene.files.sounds);
 }

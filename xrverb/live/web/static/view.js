@@ -8,7 +8,7 @@ import { attachGestures } from "./gestures.js";
 import { corners, roomAt, toRoom, toWorld } from "./level.js";
 import { levelDrawing } from "./level_drawing.js";
 import { drawMarker, makeMarker, placeLabels } from "./marker.js";
-import { LISTENER, isPlaced } from "./stage.js";
+import { LISTENER, isPlaced } from "./scene_state.js";
 
 // `angle` is what the handle turns: yaw or pitch. `walls` go clockwise from the top.
 export const PLAN = {
@@ -33,8 +33,8 @@ const REFLECTING = ["back", "front", "right", "left", "floor", "ceiling"];
 export class View {
   isDragging = false;
 
-  constructor(figure, stage, projection) {
-    Object.assign(this, { stage, projection, camera: new Camera(projection) });
+  constructor(figure, scene, projection) {
+    Object.assign(this, { scene, projection, camera: new Camera(projection) });
     this.root = figure.querySelector(".drawing");
     const layer = (name) => this.root.appendChild(svg("g", { class: name }));
     const [behind, paths, markers] = ["backdrop", "paths", "markers"].map(layer);
@@ -56,25 +56,25 @@ export class View {
     attachGestures(this, figure);
     new ResizeObserver(([{ contentRect }]) => {
       Object.assign(this.camera, { width: contentRect.width, height: contentRect.height });
-      stage.redraw();
+      scene.redraw();
     }).observe(this.root);
   }
 
   draw() {
-    const { camera, stage } = this;
+    const { camera, scene } = this;
     if (!camera.width) return;
-    const names = stage.placedNames;
-    const { rooms, openings } = stage;
-    const box = stage.size && [[0, 0, 0], stage.size];
+    const names = scene.placedNames;
+    const { rooms, openings } = scene;
+    const box = scene.size && [[0, 0, 0], scene.size];
     if (!this.isDragging)
       camera.frame(
         rooms.length ? rooms.flatMap(corners) : box,
-        names.map((name) => stage.pose(name)),
+        names.map((name) => scene.pose(name)),
       );
     this.fit.disabled = camera.automatic;
-    this.backdrop(stage.state.room, camera, rooms, openings, stage.roomName, stage.opening?.name);
+    this.backdrop(scene.state.room, camera, rooms, openings, scene.roomName, scene.opening?.name);
     this.#drawReaches();
-    set(this.paths, { "data-colour": stage.colour(stage.selected) });
+    set(this.paths, { "data-colour": scene.colour(scene.selected) });
     this.rays(this.#rays(), (ray) => ray.name);
     this.markers(names, (name) => name);
     placeLabels(this);
@@ -82,18 +82,18 @@ export class View {
 
   /** The selected source's radius and range. */
   #drawReaches() {
-    const { camera, stage } = this;
-    const source = stage.sources.get(stage.selected);
+    const { camera, scene } = this;
+    const source = scene.sources.get(scene.selected);
     const metres = source && isPlaced(source) ? [source.radius, ...(source.range ?? [])] : [];
-    const [cx, cy] = camera.toPixels(stage.pose(stage.selected));
+    const [cx, cy] = camera.toPixels(scene.pose(scene.selected));
     this.reaches.forEach((node, k) => set(node, { cx, cy, r: (metres[k] ?? 0) * camera.scale }));
   }
 
   #rays() {
-    const { stage } = this;
-    const source = stage.sources.get(stage.selected);
+    const { scene } = this;
+    const source = scene.sources.get(scene.selected);
     if (!source || !isPlaced(source)) return [];
-    const [from, to] = [stage.pose(source.name), stage.pose(LISTENER)];
+    const [from, to] = [scene.pose(source.name), scene.pose(LISTENER)];
     const direct = {
       name: "direct",
       points: [from, to],
@@ -108,9 +108,9 @@ export class View {
         points: [from, ...points, to],
         strength: direct.strength / (1 + k),
       }));
-    const [own, listeners] = [from, to].map((pose) => roomAt(stage.rooms, pose));
+    const [own, listeners] = [from, to].map((pose) => roomAt(scene.rooms, pose));
     if (own !== listeners) return ways;
-    const room = own ?? { ...stage.state.room, position: [0, 0, 0], yaw: 0 };
+    const room = own ?? { ...scene.state.room, position: [0, 0, 0], yaw: 0 };
     if (!room.size || room.model === "fdn") return [direct, ...ways];
     const ends = [from, to].map((pose) => toRoom(room, pose));
     const reflections = reflectionPoints(room.size, ...ends).map((point, k) => ({

@@ -22,7 +22,7 @@ export const sourceShare = ({ peak, gain, muted }) => (muted ? 0 : meterShare(pe
 
 // A scene file may name a source with "/" or a control character, which no address can hold.
 // This OSC pattern matches those characters and no others.
-const UNSPEAKABLE = "[! -.0-~\u00a0-\u{10ffff}]";
+const NOT_IN_ADDRESSES = "[! -.0-~\u00a0-\u{10ffff}]";
 
 export function address(name, command) {
   if (name === LISTENER) return `/xrverb/listener/${command}`;
@@ -32,7 +32,7 @@ export function address(name, command) {
 /** `kind` is "source", "room" or "opening". */
 export function partAddress(kind, name, command) {
   if (name === UNNAMED) return `/xrverb/${kind}/${command}`;
-  return `/xrverb/${kind}/${name.replace(/[/\p{Cc}]/gu, UNSPEAKABLE)}/${command}`;
+  return `/xrverb/${kind}/${name.replace(/[/\p{Cc}]/gu, NOT_IN_ADDRESSES)}/${command}`;
 }
 
 export const openingCommands = ({ name, between, position, size }) =>
@@ -44,7 +44,7 @@ export const openingCommands = ({ name, between, position, size }) =>
 /** A bed and a head-locked source have no place. */
 export const isPlaced = (source) => !source.ambisonic && !source.head_locked;
 
-export class Stage {
+export class SceneState {
   state = null;
   files = { sounds: [], rooms: [] };
   #chosen = null;
@@ -162,7 +162,7 @@ export class Stage {
    * Commands that bring everything into a room. A listener who is outside it or on a wall, as at
    * the origin of a free field, goes to its middle, and the sources keep their places around them.
    */
-  arrivalIn(size) {
+  movesOnEntering(size) {
     const ears = this.pose(LISTENER);
     if (size.every((side, axis) => ears[axis] > 0 && ears[axis] < side)) {
       return this.movesInto(size, (pose) => !isInside(pose, size));
