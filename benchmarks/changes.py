@@ -1,7 +1,8 @@
 """The longest block after a change, over the usual block, with 64 sources in the live engine.
 
-Times are the CPU time of the audio callback. The usual block is the median of the dearer of the
-two states. Each block's time is its median over five changes, which leaves out stalls.
+Times are the CPU time of the audio callback, which waits between blocks as on a device. The usual
+block is the median of the dearer of the two states. Each block's time is its median over five
+changes, which leaves out stalls.
 
     python benchmarks/changes.py
 """
@@ -24,7 +25,7 @@ from live_rig import BLOCK, Rig  # noqa: E402
 
 from xrverb.live.device.playback import CALLBACK_TYPE  # noqa: E402
 
-SOURCES, BLOCKS, ROUNDS = 64, 150, 5
+SOURCES, BLOCKS, ROUNDS = 64, 100, 5
 CHANGES = {
     "Nothing": [("/xrverb/room/air", 1)] * 2,
     "Walls": [("/xrverb/room/walls", "carpet"), ("/xrverb/room/walls", "plaster")],
@@ -38,6 +39,7 @@ def block_times_s(rig: Rig) -> np.ndarray:
     (address, data), out = rig.audio.callback, np.zeros((BLOCK, 2), np.float32)
     play, times_s = CALLBACK_TYPE(address), np.zeros(BLOCKS)
     for k in range(BLOCKS):
+        time.sleep(BLOCK / moving_scene.RATE)
         start_s = time.thread_time()
         play(None, out.ctypes.data, BLOCK, None, 0, data.ctypes.data)
         times_s[k] = time.thread_time() - start_s

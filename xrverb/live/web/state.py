@@ -65,6 +65,7 @@ def _state(server: Server) -> dict[str, Any]:
         "peaks": status.peaks,
         "limiter_gain": status.limiter_gain,
         "load": status.load,
+        "shed_sources": status.shed_sources,
         "dropouts": status.dropouts,
         "device": status.device,
         "senders": status.senders,

@@ -88,6 +88,8 @@ export function monitor(scene) {
     write(set(byId("dropouts"), { "data-alarm": dropouts > 0 }), dropouts.toLocaleString());
     if (performance.now() - loadShownAt < LOAD_SHOWN_MS) return;
     loadShownAt = performance.now();
-    write(set(byId("load"), { "data-alarm": load > HIGH_LOAD }), `${Math.round(100 * load)}%`);
+    const shed = scene.state.shed_sources;
+    const text = `${Math.round(100 * load)}%${shed ? `, ${shed} in less detail` : ""}`;
+    write(set(byId("load"), { "data-alarm": load > HIGH_LOAD || shed > 0 }), text);
   };
 }
