@@ -1,7 +1,6 @@
 """The engine for a torch device. The compiled engine lists each segment, and a `Graph` plays it."""
 
 import ctypes
-from collections.abc import Iterable
 from itertools import count
 from typing import Any
 
@@ -111,7 +110,7 @@ class TorchEngine(Engine):
             self.graph.tensors[name].copy_(values)
         return self.graph
 
-    def _limit(self, heads: Iterable[int]) -> Capacity | None:
+    def _limit(self, heads: dict[int, int]) -> Capacity | None:
         """The capacity to keep to, if any. Without its head, nothing would be heard."""
         if (larger := self._larger) and not larger.is_alive():
             graph, self._larger, self._short_s = self._graph_for(larger.capacity), None, 0.0
@@ -120,8 +119,8 @@ class TorchEngine(Engine):
                 graph.take_compiled()
         if not (self._is_live and self.graph and self.graph.is_compiled):
             return None
-        capacity = self.graph.capacity
-        return capacity if holds(capacity, *(self._needs[asset] for asset in heads)) else None
+        capacity, new = self.graph.capacity, heads.items() - self._heads.items()
+        return capacity if all(holds(capacity, self._needs[asset]) for _, asset in new) else None
 
     def _ask_for(self, capacity: Capacity, frames: int) -> None:
         """Count a segment that did not fit."""
@@ -136,7 +135,7 @@ class TorchEngine(Engine):
 
     def _play_segment(self, out: Array) -> None:
         (heads, fdns), least = upload.playing_assets(self), self._least
-        limit = self._limit(heads.values())
+        limit = self._limit(heads)
         slots = {key: slot for key, slot in self._slots.items() if key in fdns and not fdns[key][1]}
         woken = [key for key in fdns if key not in slots]
         if limit:
@@ -145,8 +144,8 @@ class TorchEngine(Engine):
         for key in woken:
             slots[key] = next(slot for slot in count() if slot not in slots.values())
         arrays, sizes = upload.read_segment(self, slots, least, limit)
-        if limit and not holds(limit, least, sizes := sizes | {"fdns": len(fdns)}):
-            self._ask_for(enlarged(limit, least, sizes), len(out))
+        if limit and not holds(limit, wanted := least | sizes | {"fdns": len(fdns)}):
+            self._ask_for(enlarged(limit, least, wanted), len(out))
         needed = () if limit else (least, sizes)
         graph, shapes = self.graph, (needed, [array.shape for array in arrays.values()])
         if graph is None or shapes != self._shapes:

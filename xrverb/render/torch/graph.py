@@ -28,7 +28,7 @@ class Graph:
         shapes = zeros(UPLOADED, capacity, torch.device("meta"))
         sizes = [-(-x.nbytes // _ALIGNMENT_BYTES) * _ALIGNMENT_BYTES for x in shapes.values()]
         self._upload = torch.zeros(sum(sizes), dtype=torch.uint8, pin_memory=is_pinned)
-        self._uploaded = torch.zeros_like(self._upload, device=device)
+        self._uploaded = self._upload.to(device)
         rows = sum(capacity.get(axis, 0) for axis in ("speakers", "fdns", "sdns"))
         self._download = torch.zeros((rows, SEGMENT), pin_memory=is_pinned)
 
@@ -92,7 +92,8 @@ class Graph:
         self.take_compiled()
         self._upload.numpy().fill(0)
         for name, array in arrays.items():
-            self._arrays[name][corner(array.shape)] = array
+            if array.size:
+                self._arrays[name][corner(array.shape)] = array
         self._run()
         self._spent_s += time.perf_counter() - started_s
         if self._spent_s > COMPILE_AFTER_S and not (self.is_compiled or self.compilation.ident):

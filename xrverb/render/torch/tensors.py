@@ -5,6 +5,7 @@ frames and changes nothing that is heard.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,8 +107,8 @@ def _rounded(axis: str, size: int) -> int:
     return power if axis.endswith(_POWERS_OF_TWO) else size
 
 
-def holds(capacity: Capacity, *needed: Capacity) -> bool:
-    return enlarged(capacity, *needed) == capacity
+def holds(capacity: Capacity, needed: Capacity) -> bool:
+    return all(size <= capacity.get(axis, 0) for axis, size in needed.items())
 
 
 def zeros(names: Mapping[str, Any], capacity: Capacity, device: torch.device) -> Tensors:
@@ -126,5 +127,6 @@ def on_device(arrays: Mapping[str, Any], device: torch.device) -> Tensors:
     }
 
 
+@lru_cache(maxsize=1024)
 def corner(shape: tuple[int, ...]) -> tuple[slice, ...]:
     return tuple(map(slice, shape))

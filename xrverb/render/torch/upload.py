@@ -30,7 +30,7 @@ Arrays = dict[str, Any]
 Slots = dict[tuple[int, int], int]
 """The slot on the device of each FDN that is awake, by its row of rooms and its place there."""
 
-_SOURCE_LISTS = (*range(layout.EARS, layout.EARS + 4), layout.BUS, layout.SENDS, layout.INJECTS)
+_SOURCE_LISTS = np.r_[layout.EARS : layout.EARS + 4, layout.BUS, layout.SENDS, layout.INJECTS]
 """Those whose paths read a source's line."""
 _MOST_RESERVED = 16
 _MOST_UNMERGED = 2 * FEW_SOURCES
@@ -132,7 +132,7 @@ def read_reserve(engine: Engine, sources: int, rooms: Sequence[Any]) -> Capacity
 def playing_assets(engine: Engine) -> tuple[dict[int, int], dict[tuple[int, int], Any]]:
     """Each head by its slot, and each FDN that is awake: its asset, and if it starts afresh."""
     heads, rows = engine.state["heads"], _rows(engine)
-    awake = [(row, place) for row, place in np.argwhere(rows["fdns"]["awake"]).tolist()]
+    awake = zip(*(axis.tolist() for axis in rows["fdns"]["awake"].nonzero()), strict=True)
     return (
         {slot: int(heads["asset"][slot]) for slot in np.flatnonzero(heads["active"]).tolist()},
         {key: (int(rows["asset"][key[0]]), rows["fdns"]["fresh"][key]) for key in awake},
@@ -163,8 +163,10 @@ def read_segment(
     bus = e["bus"][:, : frames * LANES].reshape(-1, frames, LANES).swapaxes(1, 2)
     arrays, sizes = _read_sdns(engine, pool, held, limit)
 
-    index = np.concatenate([_list(engine, which) for which in _SOURCE_LISTS])
-    lists = np.repeat(_SOURCE_LISTS, e["counts"].take(_SOURCE_LISTS))
+    counts, size = e["counts"][_SOURCE_LISTS], int(e["list_size"])
+    lists, firsts = _SOURCE_LISTS.repeat(counts), _SOURCE_LISTS * size + counts - counts.cumsum()
+    listed_paths = engine.table("lists", np.int32, len(e["counts"]) * size)
+    index = listed_paths[firsts.repeat(counts) + np.arange(len(lists))]
     is_shelved = pool["shelf_frames"][index] > 0
     users = {"shelved": is_shelved, "paths": np.ones(len(index), bool)}
     if e["binaural"]:
@@ -233,7 +235,7 @@ def _read_sdns(
 def _by_section(sections: Array) -> Array:
     """(paths, ..., 16) to (..., sections, 5, 1, paths)."""
     used = sections[..., : RUN * COEFFICIENTS].reshape(*sections.shape[:-1], RUN, COEFFICIENTS)
-    return np.moveaxis(used, 0, -1)[..., None, :]
+    return used.transpose(*range(1, used.ndim), 0)[..., None, :]
 
 
 def _paths(kind: str, pool: Array, index: Array, width: int, frames: int) -> tuple[Array, Arrays]:
