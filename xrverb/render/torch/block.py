@@ -38,7 +38,7 @@ class Block(torch.nn.Module):
         if has("fdns"):
             sends = mix(t["sends"], paths, time)
             sends = sends + mix(t["sharing"], sends, time)
-            tails = run_fdns(t, self.capacity["fdn_stretches"], sends, now, time)
+            tails = run_fdns(t, self.capacity, sends, now, time)
             bus = bus + mix(t["rotations"].flatten(2), tails.flatten(0, 1), time)
             powers.append((tails.square() * t["metered"][..., None]).sum(1))
         if sdns := has("sdns"):

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.render.torch.paths import read_ring, write_ring
-from xrverb.render.torch.recursion import convolve, ramp, run_cascades, stored
-from xrverb.render.torch.tensors import Tensors
+from xrverb.render.torch.recursion import ramp, run_cascades, stored
+from xrverb.render.torch.tensors import Capacity, Tensors
 
 
-def _tapped(t: Tensors, sends: Tensor, now: Tensor) -> Tensor:
+def _tapped(t: Tensors, diffuser_stretches: int, sends: Tensor, now: Tensor) -> Tensor:
     """What the taps give (fdns, outputs or lines, targets, frames)."""
     ring, inners = t["fdn_diffuser_ring"], []
     fed = sends[:, None].expand(-1, ring.shape[2], -1)
@@ -21,8 +21,11 @@ def _tapped(t: Tensors, sends: Tensor, now: Tensor) -> Tensor:
         delay, gain = t["fdn_diffuser_frames"][:, k], t["fdn_diffuser_gain"][:, k]
         counted = now - now[:1] - delay
         earlier = read_ring(ring[:, k], now - delay) * (counted < 0)
-        driven = fed + gain * earlier
-        inners.append(inner := driven + convolve(driven, t["fdn_diffuser_echoes"][:, k]))
+        inner = fed + gain * earlier
+        for trips in (2**n for n in range(diffuser_stretches.bit_length() - 1)):
+            echo = now - now[:1] - trips * delay
+            inner = stored(inner + gain**trips * read_ring(inner, echo) * (echo >= 0))
+        inners.append(inner)
         fed = earlier + read_ring(inner, counted) * (counted >= 0) - gain * inner
     if inners:
         write_ring(ring, now, torch.stack(inners, 1))
@@ -44,10 +47,10 @@ def _flow(t: Tensors, now: Tensor, time: Tensor) -> Tensor:
     return lines - alone
 
 
-def run_fdns(t: Tensors, stretches: int, sends: Tensor, now: Tensor, time: Tensor) -> Tensor:
+def run_fdns(t: Tensors, capacity: Capacity, sends: Tensor, now: Tensor, time: Tensor) -> Tensor:
     """The responses (fdns, outputs, frames) to the sends (fdns, frames)."""
-    ring, stretch, parts = t["fdn_line_ring"], SEGMENT // stretches, []
-    tapped, flow = _tapped(t, sends, now), _flow(t, now, time)
+    ring, stretch, parts = t["fdn_line_ring"], SEGMENT // capacity["fdn_stretches"], []
+    tapped, flow = _tapped(t, capacity["diffuser_stretches"], sends, now), _flow(t, now, time)
     for first in range(0, SEGMENT, stretch):
         part, count = slice(first, first + stretch), (t["frames"] - first).clamp(0, stretch)
         heard = read_ring(ring, now[part] - t["fdn_line_frames"]) + flow[..., part]

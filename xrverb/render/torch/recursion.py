@@ -9,12 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from xrverb.dsp.filters.blocks import SEGMENT
 from xrverb.dsp.units import Array
-from xrverb.render.torch.tensors import Tensors
-
-_STEP = 16
-"""The root of SEGMENT."""
+from xrverb.render.torch.tensors import CASCADE_POWERS, CHUNK, Tensors
 
 
 def stored(x: Tensor) -> Tensor:
@@ -70,29 +66,33 @@ def run_sections(
     return samples, torch.stack(following)
 
 
-def convolve(samples: Tensor, responses: Tensor) -> Tensor:
-    """Each row with its own response, from rest, as one product of block Toeplitz form."""
-    frames = samples.shape[-1]
-    step = min(frames, _STEP)
-    windows = pad(samples, (frames, 0)).unfold(-1, frames + step, step)
-    taps = pad(responses[..., :frames], (step - 1, step)).unfold(-1, step, 1).flip(-2)
-    return (windows @ taps).flatten(-2)
+def _product(left: Tensor, right: Tensor) -> Tensor:
+    """Of matrices so small that Inductor's own loop is quicker than a call of BLAS."""
+    return (left[..., None] * stored(right)[..., None, :, :]).sum(-2)
 
 
 def run_cascades(t: Tensors, name: str, samples: Tensor, count: Tensor) -> Tensor:
-    """Filter each row through an unchanging cascade, however long, from `cascade_tables`."""
-    frames, state, powers = samples.shape[-1], t[f"{name}_state"], t[f"{name}_powers"]
-    out = (t[f"{name}_heard"][..., :frames] * state[..., None]).sum(-2)
-    back, left, samples = (
-        count - 1 - torch.arange(frames, device=count.device),
-        state,
-        stored(samples),
-    )
-    latest_first = stored(samples[..., back.clamp(min=0)] * (back >= 0))
-    for power in (count % _STEP, _STEP + count // _STEP):
-        left = (powers[..., power, :, :][..., 0, :, :] * left[..., None, :]).sum(-1)
-    state.copy_(left + (t[f"{name}_driven"][..., :frames] * latest_first[..., None, :]).sum(-1))
-    return out + convolve(samples, t[f"{name}_response"])
+    """Filter each row through an unchanging cascade, however long, from `cascade_tables`.
+
+    The frames are cut into chunks, and the state at the start of each is found by doubling.
+    """
+    state, powers, driven = (t[f"{name}_{table}"] for table in ("state", "powers", "driven"))
+    samples, step = stored(samples), min(samples.shape[-1], CHUNK)
+    chunks, starts = samples.unflatten(-1, (-1, step)), state[..., None]
+    if chunks.shape[-2] > 1:
+        starts = torch.cat([starts, _product(driven.flip(-1), chunks.mT)[..., :-1]], -1)
+    for k in range(chunks.shape[-2].bit_length() - 1):
+        starts = starts + _product(powers[..., CHUNK + k, :, :], pad(starts, (2**k, -(2**k))))
+    starts = stored(starts)
+    out = _product(chunks, t[f"{name}_response"][..., :step, :step])
+    out = out + _product(starts.mT, t[f"{name}_heard"][..., :step])
+
+    last = (count - 1).clamp(min=0) // step
+    rest, back = count - last * step, torch.arange(step, device=count.device)
+    latest_first = stored(samples[..., (count - 1 - back).clamp(min=0)] * (back < rest))
+    left = (powers[..., rest, :, :][..., 0, :, :] * stored(starts[..., last].mT)).sum(-1)
+    state.copy_(left + (driven[..., :step] * latest_first[..., None, :]).sum(-1))
+    return out.flatten(-2)
 
 
 def cascade_tables(name: str, delta: Array) -> dict[str, Array]:
@@ -108,12 +108,16 @@ def cascade_tables(name: str, delta: Array) -> dict[str, Array]:
         signal = d[:, None] * signal
         signal[:, s1] = 1.0
     powers = [np.broadcast_to(np.eye(size), (channels, size, size))]
-    for _ in range(SEGMENT):
+    for _ in range(CHUNK):
         powers.append(step[..., :-1] @ powers[-1])
-    heard = np.stack([signal[:, None, :-1] @ power for power in powers[:-1]], 1)[:, :, 0]
+    while len(powers) < CASCADE_POWERS:
+        powers.append(powers[-1] @ powers[-1])
+    heard = np.stack([signal[:, None, :-1] @ power for power in powers[:CHUNK]], 1)[:, :, 0]
+    response = np.hstack([signal[:, -1:], (heard[:, :-1] @ step[..., -1:])[..., 0]])
+    lags = np.arange(CHUNK) - np.arange(CHUNK)[:, None]
     return {
-        f"{name}_response": np.hstack([signal[:, -1:], (heard[:, :-1] @ step[..., -1:])[..., 0]]),
+        f"{name}_response": response[:, lags] * (lags >= 0),
         f"{name}_heard": heard.mT,
-        f"{name}_driven": np.concatenate([power @ step[..., -1:] for power in powers[:-1]], -1),
-        f"{name}_powers": np.stack(powers[:_STEP] + powers[::_STEP], 1),
+        f"{name}_driven": np.concatenate([power @ step[..., -1:] for power in powers[:CHUNK]], -1),
+        f"{name}_powers": np.stack(powers, 1),
     }

@@ -17,6 +17,11 @@ from xrverb.dsp.filters.blocks import SEGMENT
 Tensors = dict[str, Tensor]
 Capacity = dict[str, int]
 
+CHUNK = 16
+"""The frames that a cascade of sections takes as one step."""
+CASCADE_POWERS = CHUNK + (SEGMENT // CHUNK).bit_length() - 1
+"""Of a cascade's state matrix: each from 0 to CHUNK, and then doubled up to half a segment."""
+
 
 def _axes(prefix: str = "", first: str = "", **kinds: str) -> dict[str, list[str]]:
     return {prefix + name: (kind[:2] + first + kind[2:]).split() for name, kind in kinds.items()}
@@ -33,10 +38,10 @@ def _cascades(name: str) -> dict[str, list[str]]:
     return _axes(
         f"fdn_{name}_",
         f"fdns {name}s ",
-        response="f frames",
-        heard=f"f {states} frames",
-        driven=f"f {states} frames",
-        powers=f"f 33 {states} {states}",
+        response=f"f {CHUNK} {CHUNK}",
+        heard=f"f {states} {CHUNK}",
+        driven=f"f {states} {CHUNK}",
+        powers=f"f {CASCADE_POWERS} {states} {states}",
         state=f"f {states}",
     )
 
@@ -68,7 +73,7 @@ RESIDENT = {
     **_cascades("feed"),
     **_cascades("line"),
     **_cascades("output"),
-    **_axes("fdn_diffuser_", "fdns allpasses feeds ", frames="i 1", gain="f 1", echoes="f frames"),
+    **_axes("fdn_diffuser_", "fdns allpasses feeds ", frames="i 1", gain="f 1"),
     **_axes("fdn_", "fdns ", diffuser_ring="f allpasses feeds diffuser_frames"),
     **_axes("fdn_", "fdns ", feed_ring="f feeds feed_frames", line_ring="f lines line_frames"),
     **_axes("fdn_tap_", "fdns taps 2 targets ", feeds="i ", frames="i ", gains="f "),

@@ -33,6 +33,8 @@ Slots = dict[tuple[int, int], int]
 _SOURCE_LISTS = np.r_[layout.EARS : layout.EARS + 4, layout.BUS, layout.SENDS, layout.INJECTS]
 """Those whose paths read a source's line."""
 _MOST_RESERVED = 16
+_RESERVED_RINGS_S = {"feed_frames": 0.17, "line_frames": 0.34}
+"""They hold the FDNs of boxes from a booth to a hall."""
 _MOST_UNMERGED = 2 * FEW_SOURCES
 _LEFT_OUT = -1
 """The place of a path that did not fit. It starts afresh, and fades in, when it does."""
@@ -91,8 +93,6 @@ def _fdn(flat: Array) -> tuple[Arrays, Capacity]:
         made |= cascade_tables(f"fdn_{name}", delta.reshape(shape[0] * LANES, *shape[1:3])[:count])
     delays = array("diffuser_frames", "i4", feeds, allpasses).T[..., None]
     gains = array("diffuser_gains", "f4", feeds, allpasses).T[..., None] * (delays > 0)
-    echo, late = np.divmod(np.arange(SEGMENT), np.maximum(delays, 1))
-    made["fdn_diffuser_echoes"] = gains.astype(float) ** echo * ((late == 0) & (echo > 0))
     made |= {"fdn_diffuser_frames": delays, "fdn_diffuser_gain": gains}
     # A target is (0, an output) or (1, a line).
     targets = np.repeat([0, 1], [outputs, lines]), np.r_[:outputs, :lines]
@@ -108,6 +108,7 @@ def _fdn(flat: Array) -> tuple[Arrays, Capacity]:
     longest = {"diffuser": delays, "feed": made["fdn_tap_frames"], "line": line_frames}
     sizes = {f"{name}_frames": x.max(initial=0) + SEGMENT for name, x in longest.items()}
     stretches = math.ceil(SEGMENT / line_frames.min(initial=SEGMENT))
+    sizes["diffuser_stretches"] = math.ceil(SEGMENT / delays[delays > 0].min(initial=SEGMENT))
     return made, sizes | {"fdn_stretches": stretches, "feeds": 1, "lines": 1}
 
 
@@ -123,6 +124,7 @@ def read_reserve(engine: Engine, sources: int, rooms: Sequence[Any]) -> Capacity
     reserve["ear_paths"] = min(shelved + 2 * voices, paths)
     if fdns := sum(room["fdn_count"] for room in rooms):
         reserve |= {"fdns": min(fdns + 1, _MOST_RESERVED), "turns": min(2 * zones, _MOST_RESERVED)}
+        reserve |= {name: int(s * e["rate"]) for name, s in _RESERVED_RINGS_S.items()}
     if e["sdn_lines"]:
         stretches = math.ceil(SEGMENT / int(SHORTEST_SDN_LINE_S * e["rate"] - 0.5))
         reserve |= {"sdns": sources, "pickups": voices * NODES, "sdn_stretches": stretches}
