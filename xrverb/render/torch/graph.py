@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from itertools import accumulate
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -19,6 +20,9 @@ CAPTURED_DEVICES = ("cuda",)
 COMPILE_AFTER_S = 5.0
 """Spent in uncompiled blocks of one capacity. So a short render starts no compiler."""
 _ALIGNMENT_BYTES = 64
+_KEPT_HEAP_BYTES = 31 * 2**20
+"""A compiled block allocates its scratch memory at each call. Once glibc has freed this much at
+once, it keeps such memory, and does not hand it back for the next block to fault in again."""
 
 
 class Graph:
@@ -80,6 +84,7 @@ class Graph:
         """If it is ready."""
         if (compiled := self.compilation.block) is not None:
             self.compilation.block = None
+            np.empty(_KEPT_HEAP_BYTES, np.uint8)
             try:
                 self.use(compiled)
                 self.is_compiled = True

@@ -34,7 +34,8 @@ _SOURCE_LISTS = np.r_[layout.EARS : layout.EARS + 4, layout.BUS, layout.SENDS, l
 """Those whose paths read a source's line."""
 _MOST_RESERVED = 16
 _RESERVED_RINGS_S = {"feed_frames": 0.17, "line_frames": 0.34}
-"""They hold the FDNs of boxes from a booth to a hall."""
+_RESERVED_DIFFUSER_STRETCHES = 32
+"""These two hold the FDNs of boxes from a booth to a hall."""
 _MOST_UNMERGED = 2 * FEW_SOURCES
 _LEFT_OUT = -1
 """The place of a path that did not fit. It starts afresh, and fades in, when it does."""
@@ -124,6 +125,7 @@ def read_reserve(engine: Engine, sources: int, rooms: Sequence[Any]) -> Capacity
     reserve["ear_paths"] = min(shelved + 2 * voices, paths)
     if fdns := sum(room["fdn_count"] for room in rooms):
         reserve |= {"fdns": min(fdns + 1, _MOST_RESERVED), "turns": min(2 * zones, _MOST_RESERVED)}
+        reserve["diffuser_stretches"] = _RESERVED_DIFFUSER_STRETCHES
         reserve |= {name: int(s * e["rate"]) for name, s in _RESERVED_RINGS_S.items()}
     if e["sdn_lines"]:
         stretches = math.ceil(SEGMENT / int(SHORTEST_SDN_LINE_S * e["rate"] - 0.5))
