@@ -115,12 +115,12 @@ def _fdn(flat: Array) -> tuple[Arrays, Capacity]:
 
 def read_reserve(engine: Engine, sources: int, rooms: Sequence[Any]) -> Capacity:
     """Enough for so many sources in these rooms, with their cross-fades, and one room more."""
-    e, voices = engine.state, sources + math.ceil(sources / 4)
+    e, voices = engine.state, 3 * sources // 2
     zones = int(e["level"]["zones_used"]) * (e["level"]["zones_used"] > 1)
     walls = (NODES * x["walled"] + min(x["image_count"], x["most_images"]) for x in rooms)
     unmerged = voices if e["sdn_lines"] or e["mix"]["full_detail"] else min(voices, _MOST_UNMERGED)
     paths = (3 * voices + unmerged * max(walls, default=0)) * (2 if zones else 1)
-    shelved = paths if zones or engine.sources["directional"].any() else paths // 4
+    shelved = paths if zones or engine.sources["directional"].any() else paths // 5
     reserve = {"sources": max(sources, engine.size.sources), "paths": paths, "shelved": shelved}
     reserve["ear_paths"] = min(shelved + 2 * voices, paths)
     if fdns := sum(room["fdn_count"] for room in rooms):
