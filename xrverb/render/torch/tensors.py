@@ -84,7 +84,7 @@ RESIDENT = {
 _AXES = UPLOADED | RESIDENT
 _TYPES = {"f": torch.float32, "i": torch.int64, "b": torch.bool}
 _POWERS_OF_TWO = ("fdns", "turns", "taps", "_frames", "_steps", "_stretches")
-_HALF_OCTAVES = ("sources", "paths", "shelved", "pickups", "sdns")
+_FINE_STEPS = ("sources", "paths", "shelved", "pickups", "sdns")
 """How capacities are rounded up, by the ends of their names. Assets set the others exactly."""
 
 
@@ -107,8 +107,9 @@ def enlarged(capacity: Capacity, *needed: Capacity) -> Capacity:
 
 def _rounded(axis: str, size: int) -> int:
     power = 1 << (size - 1).bit_length()
-    if axis.endswith(_HALF_OCTAVES):
-        return power if size > 3 * power // 4 else 3 * power // 4
+    if axis.endswith(_FINE_STEPS):
+        step = max(power // 8, min(power // 4, 16), 1)  # 4, 6, 8 ... 48, 64, 80, 96 ... 192, 224
+        return -(-size // step) * step
     return power if axis.endswith(_POWERS_OF_TWO) else size
 
 
