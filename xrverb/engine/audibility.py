@@ -120,7 +120,7 @@ def _choose_detail(e: Record, source_id: int, source: Record, power: float, begi
         source.merged, source.merge_frame = masked or shed, -math.inf if begins else e.clock
     source.shed, source.silenced = shed, silenced
     if begins and silenced:
-        source.silence, source.loud = 1.0, False
+        source.silence, source.has_output = 1.0, False
 
 
 @inline
@@ -142,7 +142,7 @@ def _power_gain(e: Record, source: Record) -> float:
 def rank_source(e: Record, source_id: int, source: Record, peak: float) -> None:
     """After its dry sound has been taken. `peak` is that of the segment, before the gain."""
     mix, powers, level = e.mix, floats_in(e, e.source_powers), peak * source.settings[GAIN]
-    if level < _FAINTEST and source.state != AWAKE and not source.loud:
+    if level < _FAINTEST and source.state != AWAKE and not source.has_output:
         powers[source_id] = source.envelope = source.silence = 0.0
         source.silenced = source.shed = False
         return
@@ -151,7 +151,7 @@ def rank_source(e: Record, source_id: int, source: Record, peak: float) -> None:
     mix.power, mix.count = mix.power + power, mix.count + 1
     bonus = (1.0 if source.shed else _HYSTERESIS_POWER) * (1.0 - 1e-5 * source_id)  # breaks ties
     powers[source_id] = power * bonus * (1.0 if source.silenced else _HYSTERESIS_POWER)
-    begins = source.loud and source.state != AWAKE
+    begins = source.has_output and source.state != AWAKE
     if begins or e.clock >= source.rank_frame:
         # The wait differs by source, so that they do not all come due together.
         source.rank_frame = e.clock + int(_RANK_S * e.rate * (0.75 + source_id % 16 / 32))

@@ -159,16 +159,16 @@ def _set_coupling(room: Record, network: Fdn, rate: float) -> None:
     most_db = magnitude_db(network.line_sos, np.geomspace(1, rate / 2, 400), rate).max(axis=1)
     most_db += 20 * np.log10(np.linalg.norm(network.feedback, 2) + 1e-30)
     colour_db = magnitude_db(network.output_sos[0], OCTAVES_HZ[1:5], rate).mean()
-    room["lines_s"], room["least_decay_hz"] = (
+    room["lines_s"], room["least_decay_per_s"] = (
         lines_s.sum(),
         (-most_db / lines_s).min() * np.log(10) / 10,
     )
     room["line_pickup"] = np.sum(network.output_gains[0] ** 2) * 10 ** (colour_db / 10)
-    if room["least_decay_hz"] > 0 and room["line_pickup"] > 0:
+    if room["least_decay_per_s"] > 0 and room["line_pickup"] > 0:
         coupled = np.flatnonzero(network.line_frames >= SEGMENT)[: assets.MOST_COUPLED_LINES]
         room["coupled_lines"], room["coupled_s"] = len(coupled), lines_s[coupled].sum()
         room["coupled_line_numbers"][: len(coupled)] = coupled
-    room["least_decay_hz"] = max(room["least_decay_hz"], 0.0)
+    room["least_decay_per_s"] = max(room["least_decay_per_s"], 0.0)
 
 
 def edge_table(rate: float) -> Array:

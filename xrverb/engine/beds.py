@@ -68,7 +68,7 @@ def add_bed_or_locked(e: Record, source: Record, begin: float, end: float) -> No
             _add_locked(e, ear, row, 1)
         else:
             _add_channel(e, channels, channel, row, 1)
-    source.fed = True
+    source.has_input = True
 
 
 @routine
@@ -101,8 +101,8 @@ def play_beds(e: Record, first: int) -> None:
             clear_groups(floats(bed.bus), _groups(order), e.frames)
         else:
             continue
-        kept = math.exp(-e.frames / (e.rate * _EQUALIZER_POLE_S)) * is_running
-        glide(floats(bed.sections), wanted + order * _EQUALIZER_FLOATS, _EQUALIZER_FLOATS, kept)
+        pole = math.exp(-e.frames / (e.rate * _EQUALIZER_POLE_S)) * is_running
+        glide(floats(bed.sections), wanted + order * _EQUALIZER_FLOATS, _EQUALIZER_FLOATS, pole)
         for group in range(_groups(order) if order < e.order else 0):
             lanes, state = floats(bed.bus[group]), floats(bed.state[group])
             run_sections(lanes, floats(bed.sections), state, BED_SECTIONS, e.frames)

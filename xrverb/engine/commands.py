@@ -160,7 +160,7 @@ def _add_source(e: Record, source: Record, command: Record) -> bool:
         return False
     body = source.body
     if source.state != layout.AWAKE:
-        source.state, source.fed = layout.ASLEEP, False
+        source.state, source.has_input = layout.ASLEEP, False
         rest_at(body, command.values)
     elif body.trajectory:
         rest_at(body, body.pose)

@@ -50,18 +50,18 @@ def _as_measured(head: Record, source: Vector, side: float) -> Vector:
 @inline
 def _near_field(head: Record, gains: ShelfGains, distance_m: float, cosine: float) -> ShelfGains:
     last, far, angles = head.near_distances - 1, 1.0 / head.near_from_m, head.near_angles
-    place = min((1.0 / distance_m - far) / (1.0 / head.near_to_m - far), 1.0) * last
-    row = min(int(place), last - 1)
+    position = min((1.0 / distance_m - far) / (1.0 / head.near_to_m - far), 1.0) * last
+    row = min(int(position), last - 1)
     table = floats_in(head, head.near_gains) + row * angles * SHELF_GAINS
-    gains = at_angle(gains, table, angles, cosine, 1.0 - (place - row))
-    return at_angle(gains, table + angles * SHELF_GAINS, angles, cosine, place - row)
+    gains = at_angle(gains, table, angles, cosine, 1.0 - (position - row))
+    return at_angle(gains, table + angles * SHELF_GAINS, angles, cosine, position - row)
 
 
 @inline
 def _update_ears(
     e: Record,
     v: VoiceSegment,
-    place: int,
+    slot: int,
     offset_m: Vector,
     way_m: float,
     gain: float,
@@ -83,7 +83,7 @@ def _update_ears(
     entries, weights = (0, 0, 0, 0), (0.0, 0.0, 0.0, 0.0)
     for ear in range(2 if width else 0):
         which, side, ear_shelves = layout.EARS + 2 * v.voice.head + ear, 1.0 - 2.0 * ear, shelves
-        path = paths.open_path(e, v.voice, v.source_id, place + ear, which)
+        path = paths.open_path(e, v.voice, v.source_id, slot + ear, which)
         paths.set_air(e, path, way_m)
         if held_m < head.distance_m:
             entries, weights = _cell(head, _as_measured(head, near, side))
@@ -91,7 +91,7 @@ def _update_ears(
             entries, weights = _cell(head, offset_m)
         if held_m < head.near_from_m:
             ear_shelves = _near_field(head, shelves, held_m, side * offset_m[1] / span_m)
-        ear_frames = paths.held(path, v.voice, delay_frames)
+        ear_frames = paths.with_doppler(path, v.voice, delay_frames)
         for corner in range(4):
             ear_frames += weights[corner] * delays[2 * entries[corner] + ear]
         paths.set_delay(path, ear_frames, e.longest_frames)
@@ -127,33 +127,33 @@ def _spread(v: VoiceSegment, way: Way) -> float:
 def _update_bus_path(
     e: Record,
     v: VoiceSegment,
-    place: int,
+    slot: int,
     lane: int,
     way_m: float,
     later_frames: float,
     gain: float,
     shelves: ShelfGains,
 ) -> None:
-    path = paths.open_path(e, v.voice, v.source_id, place, layout.BUS)
+    path = paths.open_path(e, v.voice, v.source_id, slot, layout.BUS)
     paths.set_air(e, path, way_m)
-    delay_frames = paths.held(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
+    delay_frames = paths.with_doppler(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
     paths.set_delay(path, delay_frames + later_frames, e.longest_frames)
     gain *= paths.set_shelves(e, path, shelves, v.onset)
     paths.set_encoded_gains(e, path, lane, gain, v.onset)
 
 
 @routine
-def update_direct(e: Record, v: VoiceSegment, place: int, way: Way, way_m: float) -> None:
+def update_direct(e: Record, v: VoiceSegment, slot: int, way: Way, way_m: float) -> None:
     """`way_m` gives the delay and the air."""
     gain, shelves = _gain_and_shelves(e, v, way)
-    if place == layout.DIRECT_PATHS:
+    if slot == layout.DIRECT_PATHS:
         gain *= 1.0 - _spread(v, way) ** 2
     if e.binaural:
-        _update_ears(e, v, place, seen_from(v.head_axes, way.arrival), way_m, gain, shelves)
+        _update_ears(e, v, slot, seen_from(v.head_axes, way.arrival), way_m, gain, shelves)
     else:
         paths.set_direction(e, v.head_axes, 0, way.arrival)
         paths.encode(e)
-        _update_bus_path(e, v, place, 0, way_m, 0.0, gain, shelves)
+        _update_bus_path(e, v, slot, 0, way_m, 0.0, gain, shelves)
 
 
 @routine

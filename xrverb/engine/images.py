@@ -54,7 +54,7 @@ def _in_room(e: Record, v: VoiceSegment, image: Record, ends: Ends) -> Echo:
     gain = eased(1.0 - behind)
     if v.voice.zone:
         mirrored = plus(ends.listener, arrival, 1.0)
-        gain *= solid_at_bounce(e, v.voice, row_at(e, v.voice.room), mirrored, ends.listener)
+        gain *= solid_at_bounce(e, v.voice, row_at(e, v.voice.row), mirrored, ends.listener)
     return Echo(arrival, image_departure(image, arrival), image_way_m(arrival, ends), gain)
 
 
@@ -62,7 +62,7 @@ def _in_room(e: Record, v: VoiceSegment, image: Record, ends: Ends) -> Echo:
 def _through_opening(e: Record, v: VoiceSegment, image: Record, ends: Ends, far: int) -> Echo:
     """The source is mirrored in its own room or, if `far`, the listener in the other."""
     voice, aperture, start, end = v.voice, v.voice.apertures[0, 0], ends.source, ends.listener
-    near_row, far_row = row_at(e, voice.room), row_at(e, voice.listener_room)
+    near_row, far_row = row_at(e, voice.row), row_at(e, voice.listener_row)
     if far:
         ear = into_frame(far_row, from_frame(near_row, end))
         mirrored = image_departure(image, minus(vector(image.transform[:, 3]), ear))
@@ -124,18 +124,18 @@ def update_images(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, far: int)
     """Those of the source's room or, if `far`, of the listener's. Gives the longest way."""
     voice, longest_m, first = v.voice, 0.0, far * MOST_IMAGES
     room, snaps = (
-        room_in(e, voice.listener_room) if far else v.room,
+        room_in(e, voice.listener_row) if far else v.room,
         not voice.ranked or v.onset > 0,
     )
     if snaps or (e.segment + v.source_id) % _RANK_SEGMENTS == 0:
         _rank(e, v, room, quick, far, snaps)
     playing, count, step = floats(e.tiles), 0, e.frames / (e.rate * _RANK_FADE_S)
     for k in range(first, first + room.image_count):
-        place, chosen = IMAGE_PATHS + k, voice.images_chosen[k]
+        slot, chosen = IMAGE_PATHS + k, voice.images_chosen[k]
         if not chosen and not voice.image_fades[k]:
-            if voice.paths[place]:
-                paths.release_paths(e, voice, place, place + 1)
-        elif paths.acquire_paths(e, voice, place, 1):
+            if voice.paths[slot]:
+                paths.release_paths(e, voice, slot, slot + 1)
+        elif paths.acquire_paths(e, voice, slot, 1):
             voice.image_fades[k] = toward(voice.image_fades[k], 1.0 * chosen, step)
             playing[count], count = k, count + 1
     found, is_settled = e.echoes, quick.source == slow.source and quick.listener == slow.listener
@@ -167,7 +167,7 @@ def images_fit_taps(room: Record) -> bool:
 @inline
 def tap_images(e: Record, v: VoiceSegment, ends: Ends, far: int) -> None:
     """The same images, merged."""
-    voice, room, count = v.voice, room_in(e, v.voice.listener_room) if far else v.room, 0
+    voice, room, count = v.voice, room_in(e, v.voice.listener_row) if far else v.room, 0
     if not voice.detailed and voice.tap_updates % _RANK_TAP_UPDATES == 0:
         _rank(e, v, room, ends, far, voice.tap_updates == 0)
     for k in range(room.image_count):

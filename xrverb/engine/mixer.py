@@ -61,20 +61,22 @@ def _filter(e: Record, which: int, first: int, count: int, fixed: int) -> None:
     state = floats(e.tiles[3])
     for side in range(2 if shelves else 1):
         for lane in range(LANES):
-            sections, kept = floats(e.transparent), splat(0.0)
+            sections, path_state = floats(e.transparent), splat(0.0)
             if lane < count:
                 path = _listed(e, which, first + lane)
                 if not shelves:
                     sections = floats(path.sections)
-                    kept = kept if path.fresh else load(floats(path.state), 0)
+                    path_state = path_state if path.fresh else load(floats(path.state), 0)
                 elif path.shelf_frames:
                     sections = floats(path.shelf_sections) + side * _WIDE
-                    kept = kept if path.fresh_shelves else load(floats(path.state), LANES)
+                    path_state = (
+                        path_state if path.fresh_shelves else load(floats(path.state), LANES)
+                    )
             copy(tile + lane * _WIDE, sections, _WIDE)
-            store(state, lane * LANES, kept)
-        turned = end if side else start
-        transpose(tile, _WIDE, turned, LANES)
-        transpose(tile + LANES, _WIDE, turned + LANES * LANES, LANES)
+            store(state, lane * LANES, path_state)
+        transposed = end if side else start
+        transpose(tile, _WIDE, transposed, LANES)
+        transpose(tile + LANES, _WIDE, transposed + LANES * LANES, LANES)
     transpose(state, LANES, state, LANES)
     if shelves:
         run_ramped_sections(lanes, start, end, state, frames)
@@ -84,8 +86,8 @@ def _filter(e: Record, which: int, first: int, count: int, fixed: int) -> None:
         run_sections(lanes, start, state, RUN, frames)
     transpose(state, LANES, state, LANES)
     for lane in range(count):
-        kept = load(state, lane * LANES)
-        store(floats(_listed(e, which, first + lane).state), shelves * LANES, kept)
+        path_state = load(state, lane * LANES)
+        store(floats(_listed(e, which, first + lane).state), shelves * LANES, path_state)
 
 
 @inline
@@ -181,7 +183,7 @@ def _play_sends(e: Record) -> None:
             for k in range(layout.ROOM_FDNS):
                 start, end = path.gains[START, k], path.gains[END, k]
                 if start or end:
-                    add_ramped(floats(row_at(e, path.room).fdns[k].send), row, start, end, e.frames)
+                    add_ramped(floats(row_at(e, path.row).fdns[k].send), row, start, end, e.frames)
 
 
 @inline

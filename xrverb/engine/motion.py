@@ -22,7 +22,7 @@ _OVERDUE = 1.25
 """Prediction stops when no new pose has come for this many of the longest recent intervals."""
 _GAP_S = 0.15
 """After this long with no new pose, a body is taken to have been at rest."""
-_FIRST_SPEED = 0.2
+_SPEED_MARGIN = 0.2
 """A speed counts up to this much more than twice the one before, so a lone step is no motion."""
 # A step is a teleport if it is this far from what the step before would predict, or too long.
 _SURPRISE_M, _LONGEST_STEP_M = 0.5, 10.0
@@ -89,7 +89,7 @@ def _measure(e: Record, body: Record, track: Record, new: tuple[float, ...]) -> 
         for k in range(4):
             speed += ((new[k] - track.value[k]) / span_s) ** 2
         speed = math.sqrt(speed) + 1e-300
-        scale = min(1.0, (2.0 * track.speed + _FIRST_SPEED) / speed) / span_s
+        scale = min(1.0, (2.0 * track.speed + _SPEED_MARGIN) / speed) / span_s
         share, track.speed = 1.0 - math.exp(-span_s / _VELOCITY_POLE_S), speed
         for k in range(4):
             track.velocity[k] += ((new[k] - track.value[k]) * scale - track.velocity[k]) * share
@@ -121,9 +121,9 @@ def take_target(e: Record, body: Record) -> None:
 
 
 @inline
-def _lag_s(e: Record, kept: float) -> float:
+def _lag_s(e: Record, pole: float) -> float:
     """Of one pole, behind a steady ramp."""
-    return e.frames / e.rate * kept / (1.0 - kept)
+    return e.frames / e.rate * pole / (1.0 - pole)
 
 
 @inline
@@ -134,10 +134,10 @@ def _is_moving(e: Record, track: Record) -> bool:
 @inline
 def _predict(e: Record, track: Record, snaps: bool) -> bool:
     """Move the quick tracker on, and say whether it is extrapolating."""
-    kept, moving = e.quick_pole, _is_moving(e, track)
+    pole, moving = e.quick_pole, _is_moving(e, track)
     ahead_s = lag_s = 0.0
     if moving:
-        lag_s = _lag_s(e, kept)
+        lag_s = _lag_s(e, pole)
         ahead_s = (e.clock + e.frames) / e.rate - track.time_s + 3 * _LEAD * lag_s
         ahead_s = min(ahead_s, _MOST_AHEAD_S)
     for k in range(4):
@@ -146,7 +146,7 @@ def _predict(e: Record, track: Record, snaps: bool) -> bool:
             if snaps:
                 value -= track.velocity[k] * lag_s
             else:
-                value += kept * (track.stages[stage, k] - value)
+                value += pole * (track.stages[stage, k] - value)
             track.stages[stage, k] = value
     return moving
 

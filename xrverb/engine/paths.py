@@ -58,31 +58,31 @@ def source_line(e: Record, source_id: int) -> Floats:
 
 @routine
 def acquire_paths(e: Record, voice: Record, first: int, count: int) -> bool:
-    """Take these places' paths from the pool, all or none. The direct sound and send never fail."""
+    """Take these slots' paths from the pool, all or none. The direct sound and send never fail."""
     if voice.paths[first]:
         return True
     if first >= layout.WALL_PATHS:
         if e.pooled_paths + count > e.most_pooled_paths:
             return False
         e.pooled_paths += count
-    for place in range(first, first + count):
+    for slot in range(first, first + count):
         if e.free_path_count:
             e.free_path_count -= 1
-            voice.paths[place] = integers_in(e, e.free_paths)[e.free_path_count]
+            voice.paths[slot] = integers_in(e, e.free_paths)[e.free_path_count]
         else:
-            voice.paths[place] = e.paths_used = e.paths_used + 1
-        path_at(e, voice.paths[place]).segment = -1
+            voice.paths[slot] = e.paths_used = e.paths_used + 1
+        path_at(e, voice.paths[slot]).segment = -1
     return True
 
 
 @routine
 def release_paths(e: Record, voice: Record, first: int, stop: int) -> None:
     """None of them may be in this segment's lists."""
-    for place in range(stop - 1, first - 1, -1):
-        if voice.paths[place]:
-            integers_in(e, e.free_paths)[e.free_path_count] = voice.paths[place]
-            e.free_path_count, voice.paths[place] = e.free_path_count + 1, 0
-            e.pooled_paths -= place >= layout.WALL_PATHS
+    for slot in range(stop - 1, first - 1, -1):
+        if voice.paths[slot]:
+            integers_in(e, e.free_paths)[e.free_path_count] = voice.paths[slot]
+            e.free_path_count, voice.paths[slot] = e.free_path_count + 1, 0
+            e.pooled_paths -= slot >= layout.WALL_PATHS
 
 
 @inline
@@ -98,9 +98,9 @@ def list_path(e: Record, index: int, which: int) -> Record:
 
 
 @routine
-def open_path(e: Record, voice: Record, source_id: int, place: int, which: int) -> Record:
+def open_path(e: Record, voice: Record, source_id: int, slot: int, which: int) -> Record:
     """List one of a voice's paths, to read its source's line."""
-    path = list_path(e, voice.paths[place], which)
+    path = list_path(e, voice.paths[slot], which)
     path.line, path.line_mask = source_id, ring_mask(e.line_floats)
     path.line_address = address_of(source_line(e, source_id))
     return path
@@ -112,11 +112,11 @@ def frames_for(e: Record, distance_m: float) -> float:
 
 
 @inline
-def held(path: Record, voice: Record, delay_frames: float) -> float:
+def with_doppler(path: Record, voice: Record, delay_frames: float) -> float:
     """A delay that, with less Doppler, moves less from where it was when the path began."""
     if voice.doppler == 1.0 or path.fresh:
-        path.held_frames = delay_frames
-    return path.held_frames + voice.doppler * (delay_frames - path.held_frames)
+        path.first_delay_frames = delay_frames
+    return path.first_delay_frames + voice.doppler * (delay_frames - path.first_delay_frames)
 
 
 @inline
@@ -151,10 +151,10 @@ def set_gains(path: Record, first: int, gains: Lanes, onset: float) -> None:
 def air_section(e: Record, distance_m: float) -> Lanes:
     """The section for a distance, in the first five lanes. The table's first row is transparent."""
     table = floats_in(e, e.air_table)
-    place = min(math.sqrt(max(distance_m, 0.0)) * (1.0 / AIR_STEP_SQRT_M), AIR_STEPS - 1.0)
-    step = min(int(place), AIR_STEPS - 2)
+    slot = min(math.sqrt(max(distance_m, 0.0)) * (1.0 / AIR_STEP_SQRT_M), AIR_STEPS - 1.0)
+    step = min(int(slot), AIR_STEPS - 2)
     near, far = load(table, step * LANES), load(table, (step + 1) * LANES)
-    section = near + (far - near) * (place - step)
+    section = near + (far - near) * (slot - step)
     return section if e.air == 1.0 else load(table, 0) + (section - load(table, 0)) * e.air
 
 

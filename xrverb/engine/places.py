@@ -33,15 +33,15 @@ def _update_levels(room: Record, voice: Record, source: Vector, listener: Vector
     level_db = min(max(level_db, -WIDEST_LEVEL_DB), WIDEST_LEVEL_DB)
     fall_db = room.fall_db_m * (way_m - room.level_distance_m)
     fall_db = min(max(fall_db, FALL_RANGE_DB[0]), FALL_RANGE_DB[1])
-    voice.image_level = math.exp(_NEPERS_DB * level_db)
-    voice.fdn_level = math.exp(_NEPERS_DB * (level_db - fall_db))
+    voice.images_gain = math.exp(_NEPERS_DB * level_db)
+    voice.fdn_gain = math.exp(_NEPERS_DB * (level_db - fall_db))
 
 
 @routine
 def update_place(room: Record, voice: Record) -> None:
     """Set the voice's levels, and the shares of the room's networks."""
     source, listener = vector(voice.source), vector(voice.listener)
-    voice.image_level = voice.fdn_level = 1.0
+    voice.images_gain = voice.fdn_gain = 1.0
     if room.fall_db_m or room.anchor_count:
         _update_levels(room, voice, source, listener)
     total = 0.0
@@ -59,7 +59,7 @@ def update_place(room: Record, voice: Record) -> None:
 
 @inline
 def image_gain(room: Record, voice: Record, image: int) -> float:
-    gain = voice.shares[0] * voice.image_level * room.images[image].gain
+    gain = voice.shares[0] * voice.images_gain * room.images[image].gain
     for k in range(1, room.fdn_count):
         gain += voice.shares[k] * room.local_fields[k - 1].image_gains[image]
     return gain

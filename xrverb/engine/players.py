@@ -175,10 +175,10 @@ def dry_samples(e: Record, source: Record, use: int, channel: int) -> Floats:
             samples = stream_output(e, player.index) + e.block_first
             _add_run(e, player, row, samples, 1, 0, e.frames)
         elif player.kind == RELEASE:
-            kept = math.exp(-1.0 / (e.rate * _RELEASE_S))
+            pole = math.exp(-1.0 / (e.rate * _RELEASE_S))
             value = player.gain
             for n in range(e.frames):
-                value *= kept
+                value *= pole
                 row[n] += value
     return row
 
@@ -214,7 +214,7 @@ def advance_players(e: Record, source: Record) -> None:
 @inline
 def ramp_gain(e: Record, source: Record) -> tuple[float, float]:
     """The source's gain at both ends of the segment. After silence it does not glide."""
-    begin = source.smoothed[GAIN] if source.fed else source.settings[GAIN]
+    begin = source.smoothed[GAIN] if source.has_input else source.settings[GAIN]
     source.smoothed[GAIN] = approach(begin, source.settings[GAIN], e.gain_pole)
     return begin, source.smoothed[GAIN]
 
@@ -237,13 +237,13 @@ def scale_safely(out: Floats, samples: Floats, begin: float, end: float, frames:
 def take_dry(e: Record, source: Record, out: Floats, begin: float, end: float) -> float:
     """Put a source's point sound in `out`, with its gain at both ends. Give its peak."""
     if not source.playing & layout.POINT:
-        source.fed = source.loud = False
+        source.has_input = source.has_output = False
         source.last_sample = 0.0
-        clear(out, e.frames * source.sounding)
+        clear(out, e.frames * source.line_has_sound)
         return 0.0
     samples = dry_samples(e, source, layout.POINT, 0)
     peak, last = scale_safely(out, samples, begin, end, e.frames), samples[e.frames - 1]
-    source.peak, source.fed = max(source.peak, peak), peak > _QUIETEST
-    source.loud = source.fed and (begin != 0.0 or end != 0.0)
+    source.peak, source.has_input = max(source.peak, peak), peak > _QUIETEST
+    source.has_output = source.has_input and (begin != 0.0 or end != 0.0)
     source.last_sample = last if abs(last) < layout.LOUDEST else 0.0
     return peak

@@ -27,8 +27,8 @@ def _fetch(address: int, count: int) -> None:
 @inline
 def _fetch_paths(e: Record, source_id: int, voice: Record) -> float:
     line, mask, total = source_line(e, source_id), ring_mask(e.line_floats), 0.0
-    for place in range(layout.INJECT_PATHS if voice.detailed else layout.WALL_PATHS):
-        path = path_at(e, voice.paths[place])
+    for slot in range(layout.INJECT_PATHS if voice.detailed else layout.WALL_PATHS):
+        path = path_at(e, voice.paths[slot])
         total += path.delay_frames[0]
         for at in (0, layout.MOST_GAINS):
             prefetch(floats(path.gains), at)

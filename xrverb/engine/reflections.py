@@ -16,17 +16,17 @@ from xrverb.engine.taps import set_tap
 def update_reflection(
     e: Record,
     v: VoiceSegment,
-    place: int,
+    slot: int,
     lane: int,
     sections: Floats,
     departure: Vector,
     way_m: float,
     gain: float,
 ) -> None:
-    path = paths.open_path(e, v.voice, v.source_id, place, layout.BUS)
+    path = paths.open_path(e, v.voice, v.source_id, slot, layout.BUS)
     paths.set_wall(path, sections)
     paths.set_air(e, path, way_m)
-    delay_frames = paths.held(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
+    delay_frames = paths.with_doppler(path, v.voice, paths.frames_for(e, way_m) - v.decoder_frames)
     paths.set_delay(path, delay_frames, e.longest_frames)
     gain *= own_share(e, v.source, delay_frames) if v.voice.mergeable else 1.0
     gain *= v.wet_gain * paths.set_shelves(e, path, paths.radiated(v, departure), v.onset)

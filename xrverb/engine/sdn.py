@@ -146,7 +146,7 @@ def run_sdn(e: Record, source_id: int) -> None:
             _arrive(e, sdn, port, first, count)
         _scatter(e, heard + first * LANES, count)
         _write_lines(e, rings, ring_floats, e.clock + first)
-    follow_decay(e, sdn.decay, mean_square(heard, frames), source.sounding)
+    follow_decay(e, sdn.decay, mean_square(heard, frames), source.line_has_sound)
     rows, mask = floats(e.rows), ring_mask(ring_floats)
     lanes_to_rows(rows, heard, frames)
     for node in range(NODES):

@@ -123,7 +123,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
     if v.feeds:
         path = paths.open_path(e, voice, v.source_id, layout.INJECT_PATHS + node, layout.INJECTS)
         paths.set_air(e, path, first_m)
-        paths.set_delay(path, paths.held(path, voice, first_frames), e.longest_frames)
+        paths.set_delay(path, paths.with_doppler(path, voice, first_frames), e.longest_frames)
         shelves = paths.radiated(v, reflect(v.room, node, quick)[0])
         gain = v.wet_gain * paths.set_shelves(e, path, shelves, v.onset) / spread_m
         paths.set_gains(path, 0, splat(gain), v.onset)
@@ -132,7 +132,7 @@ def _update_node(e: Record, v: VoiceSegment, node: int, quick: Ends, slow: Ends)
     path.line_address = address_of(node_line(lines, v.source_id, node))
     paths.set_air(e, path, second_m)
     paths.set_delay(
-        path, paths.held(path, voice, total_frames - first_frames), lines.longest_frames
+        path, paths.with_doppler(path, voice, total_frames - first_frames), lines.longest_frames
     )
     gain = v.pickup_gain * spread_m * paths.spreading(v, before_m + after_m)
     gain *= own_share(e, v.source, total_frames) if voice.mergeable else 1.0

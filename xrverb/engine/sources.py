@@ -81,13 +81,13 @@ def _follow_level(e: Record, source_id: int, source: Record, wakes: bool) -> Non
 def _stays_awake(e: Record, source_id: int, source: Record) -> bool:
     """Empty the line once all of it has been heard, and sleep once the SDN is silent too."""
     past_frames = source.quiet_frames - source.reach_frames - layout.FILTER_TAIL_S * e.rate
-    source.quiet_frames = 0 if source.loud else source.quiet_frames + e.frames
-    if source.loud or (past_frames < 0 and source.sounding):
-        source.sounding = True
+    source.quiet_frames = 0 if source.has_output else source.quiet_frames + e.frames
+    if source.has_output or (past_frames < 0 and source.line_has_sound):
+        source.line_has_sound = True
         append(e, layout.SOUNDING, source_id)
         return True
-    if source.sounding:
-        source.sounding = False
+    if source.line_has_sound:
+        source.line_has_sound = False
         append(e, layout.DRAINED, source_id)
     sdn = source.sdn
     return (
@@ -129,7 +129,7 @@ def update_sources(e: Record, first_id: int, most: int) -> int:
         _take_sound(e, source_id, source)
         if source.ended:
             source.ended = not messages.report(e, messages.ENDED, source_id, source.sound)
-        begins = source.loud and not source.sounding
+        begins = source.has_output and not source.line_has_sound
         if (wakes and not begins) or not _stays_awake(e, source_id, source):
             _sleep(e, source_id, source)
             continue

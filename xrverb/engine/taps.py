@@ -53,7 +53,7 @@ def set_tap(
     gain: float,
 ) -> None:
     """Give a tap the reflection that it is to fade to."""
-    voice, tap, row = v.voice, v.voice.taps[index], row_at(e, v.voice.room)
+    voice, tap, row = v.voice, v.voice.taps[index], row_at(e, v.voice.row)
     direction = from_frame(row, scaled(arrival, 1.0 / (length(arrival) + 1e-9)))
     direction = minus(direction, vector(row.position))
     wanted = paths.frames_for(e, way_m) - v.decoder_frames + voice.tap_offset_frames
@@ -81,10 +81,10 @@ def set_tap(
 
 
 @routine
-def feed_taps(e: Record, v: VoiceSegment, level: float) -> None:
+def feed_taps(e: Record, v: VoiceSegment, wet_gain: float) -> None:
     """Add the source's dry sound, which is the last in the SOUNDING list, to its taps' rings."""
     voice, period, mask = v.voice, _UPDATE_S * e.rate, ring_mask(e.line_floats)
-    before = level if v.onset else voice.tap_gain
+    before = wet_gain if v.onset else voice.tap_gain
     start, end = voice.tap_frames / period, min((voice.tap_frames + e.frames) / period, 1.0)
     voice.tap_frames, voice.tap_segment = voice.tap_frames + e.frames, e.segment
     dry = floats_in(e, e.samples) + (e.counts[layout.SOUNDING] - 1) * ROW
@@ -99,5 +99,5 @@ def feed_taps(e: Record, v: VoiceSegment, level: float) -> None:
                 last = tap.gain[side] * math.sqrt(eased(end if side else 1.0 - end))
             sector, frames = e.sectors[tap.sector[side]], tap.frames[side]
             sector.stop_frame = max(sector.stop_frame, silent_frame + frames)
-            ring, first, last = sector_ring(e, tap.sector[side]), first * before, last * level
+            ring, first, last = sector_ring(e, tap.sector[side]), first * before, last * wet_gain
             add_to_ring(ring, mask, e.clock + frames, dry, first, last, e.frames)

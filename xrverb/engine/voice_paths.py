@@ -31,23 +31,23 @@ _DOOR_SEND_M = 1.0
 
 
 @routine
-def _update_send(e: Record, v: VoiceSegment, place: int, way_m: float, gain: float) -> None:
-    voice, gains, is_own = v.voice, floats(e.tiles), place == layout.SEND_PATH
-    index = voice.room if is_own else voice.send_room
+def _update_send(e: Record, v: VoiceSegment, slot: int, way_m: float, gain: float) -> None:
+    voice, gains, is_own = v.voice, floats(e.tiles), slot == layout.SEND_PATH
+    index = voice.row if is_own else voice.send_row
     row = row_at(e, index)
     count = room_in(e, index).fdn_count if row.fade else 0
-    if not (count and paths.acquire_paths(e, voice, place, 1)):
+    if not (count and paths.acquire_paths(e, voice, slot, 1)):
         return
-    path = paths.open_path(e, voice, v.source_id, place, layout.SENDS)
-    path.room = index
-    delay_frames = paths.held(path, voice, paths.frames_for(e, way_m) - v.decoder_frames)
+    path = paths.open_path(e, voice, v.source_id, slot, layout.SENDS)
+    path.row = index
+    delay_frames = paths.with_doppler(path, voice, paths.frames_for(e, way_m) - v.decoder_frames)
     paths.set_delay(path, delay_frames, e.longest_frames)
     shelves = in_series(FLAT, floats(v.source.directivity), 1.0) if v.source.directional else FLAT
     gain *= v.wet_gain * row.scale * paths.set_shelves(e, path, shelves, v.onset)
     store(gains, 0, splat(0.0))
     gains[0] = gain
     for k in range(count if is_own else 0):
-        gains[k] = gain * math.sqrt(voice.shares[k]) * (1.0 if k else voice.fdn_level)
+        gains[k] = gain * math.sqrt(voice.shares[k]) * (1.0 if k else voice.fdn_gain)
     paths.set_gains(path, 0, load(gains, 0), v.onset)
     for k in range(count):
         row.fdns[k].fed |= path.gains[START, k] != 0.0 or path.gains[END, k] != 0.0
@@ -70,18 +70,18 @@ def _update_ways(e: Record, v: VoiceSegment, quick: Ends, slow: Ends) -> tuple[f
     """Give the shortest way and the longest, in metres."""
     voice, shortest_m, longest_m = v.voice, math.inf, 0.0
     for number in range(WAYS):
-        place = layout.SECOND_WAY_PATHS if number else layout.DIRECT_PATHS
-        if voice.hops[number] and paths.acquire_paths(e, voice, place, 2):
+        slot = layout.SECOND_WAY_PATHS if number else layout.DIRECT_PATHS
+        if voice.hops[number] and paths.acquire_paths(e, voice, slot, 2):
             way = trace_way(e, voice, number, quick.source, quick.listener)
             way_m, shown = length(way.arrival), v.source.ways
             for hop in range(0 if shown.hops[number] else voice.hops[number]):
-                point = from_frame(row_at(e, voice.room), vector(e.level.points[1 + hop]))
+                point = from_frame(row_at(e, voice.row), vector(e.level.points[1 + hop]))
                 put(shown.points[number, hop], point)
             shown.hops[number] = shown.hops[number] or voice.hops[number]
             if quick.source != slow.source or quick.listener != slow.listener:
                 way_m = length(trace_way(e, voice, number, slow.source, slow.listener).arrival)
             if v.direct:
-                update_direct(e, v, place, way, way_m)
+                update_direct(e, v, slot, way, way_m)
                 if number == 0:
                     update_spread(e, v, way, way_m)
             shortest_m, longest_m = min(shortest_m, way_m), max(longest_m, way_m)
@@ -93,8 +93,8 @@ def _update_taps(e: Record, v: VoiceSegment, ends: Ends, rooms: int, way_m: floa
     voice, direct = v.voice, path_at(e, v.voice.paths[layout.DIRECT_PATHS])
     voice.tap_offset_frames = 0.0
     if voice.doppler < 1.0 and direct.segment == e.segment:
-        strayed_frames = direct.held_frames - paths.frames_for(e, way_m)
-        voice.tap_offset_frames = (1.0 - voice.doppler) * strayed_frames
+        lag_frames = direct.first_delay_frames - paths.frames_for(e, way_m)
+        voice.tap_offset_frames = (1.0 - voice.doppler) * lag_frames
     if v.room.walled and voice.zone == voice.listener_zone:
         tap_walls(e, v, ends)
     for far in range(rooms):
@@ -108,7 +108,7 @@ def _update_reflections(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, way
     is_near, was_detailed = voice.zone == voice.listener_zone, voice.detailed
     is_next_door = voice.hops[0] == 1 and voice.apertures[0, 0].link <= MOST_OPENINGS
     rooms = (1 if is_near else 2 * is_next_door) if v.wet else 0
-    voice.mergeable = images_fit_taps(room) and images_fit_taps(room_in(e, voice.listener_room))
+    voice.mergeable = images_fit_taps(room) and images_fit_taps(room_in(e, voice.listener_row))
     voice.detailed = not voice.mergeable or not is_wholly_merged(e, v.source)
     if voice.detailed:
         if room.recursive and is_near:
@@ -116,21 +116,21 @@ def _update_reflections(e: Record, v: VoiceSegment, quick: Ends, slow: Ends, way
         elif v.wet and room.walled and is_near:
             longest_m = update_walls(e, v, quick, slow)
         for far in range(rooms):
-            if room_in(e, voice.listener_room if far else voice.room).image_count:
+            if room_in(e, voice.listener_row if far else voice.row).image_count:
                 longest_m = max(longest_m, update_images(e, v, quick, slow, far))
         if longest_m:
             count_cost(e, room)
     elif was_detailed:
         paths.release_paths(e, voice, layout.WALL_PATHS, layout.SECOND_WAY_PATHS)
         paths.release_paths(e, voice, layout.IMAGE_PATHS, layout.VOICE_PATHS)
-    voice.ranked, level = v.wet and voice.detailed, 0.0
+    voice.ranked, merged_gain = v.wet and voice.detailed, 0.0
     if rooms and voice.mergeable:
-        level = v.wet_gain * (1.0 - own_share(e, v.source, 0.0))
-        if v.source.loud and (level or voice.tap_gain):
+        merged_gain = v.wet_gain * (1.0 - own_share(e, v.source, 0.0))
+        if v.source.has_output and (merged_gain or voice.tap_gain):
             if begin_taps(e, v):
                 _update_taps(e, v, slow, rooms, way_m)
-            feed_taps(e, v, level)
-    voice.tap_gain = level
+            feed_taps(e, v, merged_gain)
+    voice.tap_gain = merged_gain
     return longest_m
 
 

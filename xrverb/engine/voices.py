@@ -37,7 +37,7 @@ def _is_heard(voice: Record) -> bool:
 
 @routine
 def _place(e: Record, voice: Record, body: Record) -> None:
-    row = row_at(e, voice.room)
+    row = row_at(e, voice.row)
     put(voice.source, into_frame(row, vector(body.pose)))
     put(voice.listener, into_frame(row, vector(e.listener.pose)))
     put(voice.slow_source, into_frame(row, vector(body.slow_position)))
@@ -55,8 +55,8 @@ def _rows(e: Record, route: Record) -> tuple[int, int, int]:
 
 @inline
 def _take_route(e: Record, voice: Record, route: Record) -> None:
-    voice.room, voice.listener_room, voice.send_room = _rows(e, route)
-    row, voice.route_key = row_at(e, voice.room), route.key
+    voice.row, voice.listener_row, voice.send_row = _rows(e, route)
+    row, voice.route_key = row_at(e, voice.row), route.key
     voice.zone, voice.listener_zone, voice.room_moves = route.zone, route.listener_zone, row.moves
     voice.send_aperture.link = 0
     if route.send_side:
@@ -81,7 +81,7 @@ def start_voice(e: Record, source: Record, fade: float) -> None:
     voice.has_paths = paths.acquire_paths(e, voice, layout.DIRECT_PATHS, layout.WALL_PATHS)
     _take_route(e, voice, source.route)
     voice.head, voice.doppler = e.head, source.settings[DOPPLER]
-    voice.feed, voice.pickup = fade, fade * room_in(e, voice.room).recursive
+    voice.feed, voice.pickup = fade, fade * room_in(e, voice.row).recursive
     voice.frozen = voice.has_moved = voice.ranked = voice.spread = False
     voice.tap_segment, voice.tap_gain = -1, 0.0
     _place(e, voice, source.body)
@@ -89,7 +89,7 @@ def start_voice(e: Record, source: Record, fade: float) -> None:
 
 @inline
 def _is_current(e: Record, source: Record, voice: Record) -> bool:
-    rows = voice.room, voice.listener_room, voice.send_room
+    rows = voice.row, voice.listener_row, voice.send_row
     is_same = voice.route_key == source.route.key and rows == _rows(e, source.route)
     return is_same and voice.head == e.head and voice.doppler == source.settings[DOPPLER]
 
@@ -101,7 +101,7 @@ def follow_source(e: Record, source_id: int, source: Record) -> None:
     before, listener_before = vector(present.slow_source), vector(present.slow_listener)
     for voice in source.voices:
         voice.frozen |= source.body.jumped or e.listener.jumped
-        voice.frozen |= voice.room_moves != row_at(e, voice.room).moves
+        voice.frozen |= voice.room_moves != row_at(e, voice.row).moves
         if not voice.frozen and _is_heard(voice):
             _place(e, voice, source.body)
     outdated, rested = not _is_current(e, source, present), False
@@ -141,44 +141,44 @@ def _in_range(e: Record, source: Record) -> float:
 @routine
 def update_voices(e: Record, source_id: int, source: Record, begins: bool) -> None:
     """Move the fades on, and list the paths. If it `begins`, its line was empty until now."""
-    wanted, smoothed, kept = source.settings, source.smoothed, 0.0 if begins else e.setting_pole
+    wanted, smoothed, pole = source.settings, source.smoothed, 0.0 if begins else e.setting_pole
     direct = wanted[DIRECT] > 0.0 or (smoothed[DIRECT] > 0.0 and not begins)
     wet = wanted[REVERB] > 0.0 or (smoothed[REVERB] > 0.0 and not begins)
     for setting in range(OCCLUSION, DOPPLER):
-        smoothed[setting] = approach(smoothed[setting], wanted[setting], kept)
+        smoothed[setting] = approach(smoothed[setting], wanted[setting], pole)
     was_in_range, source.ways.hops[0], source.ways.hops[1] = source.range_gain > 0.0, 0, 0
-    source.range_gain = range_gain = approach(source.range_gain, _in_range(e, source), kept)
+    source.range_gain = range_gain = approach(source.range_gain, _in_range(e, source), pole)
     step, longest_m = e.frames / (e.rate * CROSS_FADE_S), 0.0
-    has_sdn = room_in(e, source.voices[source.voice].room).recursive
+    has_sdn = room_in(e, source.voices[source.voice].row).recursive
     for old in range(2):
         voice = source.voices[source.voice ^ old]
         if old and not _is_heard(voice):
             if voice.has_paths:
                 end_voice(e, voice)
             break
-        room, share = room_in(e, voice.room), 1.0 - old
-        feeds = source.sounding and not (old and (begins or voice.feed == 0.0))
+        room, share = room_in(e, voice.row), 1.0 - old
+        feeds = source.line_has_sound and not (old and (begins or voice.feed == 0.0))
         e.cross_fades += old and voice.feed > 0.0
         voice.feed = share if begins else toward(voice.feed, share, step)
         if old and not (has_sdn or source.voice_waits):  # its SDN fades as an old room's FDN does
             step *= CROSS_FADE_S / OLD_TAIL_S
         voice.pickup = toward(voice.pickup, share * room.recursive, step)
-        for row in (voice.room, voice.listener_room, voice.send_room):
+        for row in (voice.row, voice.listener_row, voice.send_row):
             row_at(e, row).used_segment = e.segment
-        e.heads[voice.head].used_frame, level = e.clock, range_gain * eased(voice.feed)
+        e.heads[voice.head].used_frame, gain = e.clock, range_gain * eased(voice.feed)
         feeds &= was_in_range or range_gain > 0.0
         v = VoiceSegment(
             source_id,
             source,
             voice,
             room,
-            head_axes_in(e, row_at(e, voice.room)),
+            head_axes_in(e, row_at(e, voice.row)),
             head_in(e, voice.head).decoder_frames,
             feeds,
             feeds and direct,
             feeds and wet,
-            level,
-            level * smoothed[REVERB],
+            gain,
+            gain * smoothed[REVERB],
             range_gain * eased(voice.pickup),
             1.0 if begins else 0.0,
         )

@@ -69,7 +69,7 @@ def _are_finite(record: Record, offsets: Any) -> bool:
 
 
 @routine
-def _after(end: int, offset: int, words: int) -> int:
+def _end_of(end: int, offset: int, words: int) -> int:
     """The end of an array of 32-bit words, or _REFUSED unless it starts soon after `end`."""
     return (
         offset + 4 * words if end <= offset < end + 64 <= 2**40 and offset % 64 == 0 else _REFUSED
@@ -104,13 +104,13 @@ def _is_head(head: Record, size_bytes: int) -> bool:
     ):
         return False
     ears = 2 * head.elevations * head.azimuths
-    end = _after(_HEAD_BYTES, head.gains, ears * head.width)
-    end = _after(end, head.delay_frames, ears)
-    end = _after(end, head.near_gains, head.near_distances * head.near_angles * SHELF_GAINS)
-    end = _after(end, head.poles, 2 * head.width)
-    end = _after(end, head.decoder_gains, 2 * _BUS_CHANNELS * head.decoder_width)
-    end = _after(end, head.decoder_poles, 2 * head.decoder_width)
-    end = _after(end, head.bed_sections, ORDERS * BED_SECTIONS * SECTION)
+    end = _end_of(_HEAD_BYTES, head.gains, ears * head.width)
+    end = _end_of(end, head.delay_frames, ears)
+    end = _end_of(end, head.near_gains, head.near_distances * head.near_angles * SHELF_GAINS)
+    end = _end_of(end, head.poles, 2 * head.width)
+    end = _end_of(end, head.decoder_gains, 2 * _BUS_CHANNELS * head.decoder_width)
+    end = _end_of(end, head.decoder_poles, 2 * head.decoder_width)
+    end = _end_of(end, head.bed_sections, ORDERS * BED_SECTIONS * SECTION)
     good = end <= size_bytes
     for offset in range(head.gains, end if good else head.gains, 4):
         good &= abs(floats_at(address_of(head) + offset)[0]) <= _LARGEST
@@ -122,22 +122,22 @@ def _fdn_end(net: Record) -> int:
     targets, groups = net.outputs + net.lines, (net.lines + LANES - 1) // LANES
     line_sections, diffusers = groups * net.line_section_count, net.feeds * net.allpasses
     output_sections = (net.outputs + LANES - 1) // LANES * net.output_section_count
-    end = _after(_FDN_BYTES, net.feed_sections, net.feed_section_count * SECTION)
-    end = _after(end, net.line_sections, line_sections * SECTION)
-    end = _after(end, net.output_sections, output_sections * SECTION)
-    end = _after(_after(end, net.diffuser_frames, diffusers), net.diffuser_gains, diffusers)
-    end = _after(_after(end, net.tap_feeds, net.taps), net.tap_frames, net.taps)
-    end = _after(_after(end, net.tap_gains, net.taps), net.tap_ends, targets + 1)
-    end = _after(_after(end, net.line_frames, net.lines), net.matrix, targets * net.lines)
-    end = _after(end, net.feedback_spans, 2 * net.lines)
+    end = _end_of(_FDN_BYTES, net.feed_sections, net.feed_section_count * SECTION)
+    end = _end_of(end, net.line_sections, line_sections * SECTION)
+    end = _end_of(end, net.output_sections, output_sections * SECTION)
+    end = _end_of(_end_of(end, net.diffuser_frames, diffusers), net.diffuser_gains, diffusers)
+    end = _end_of(_end_of(end, net.tap_feeds, net.taps), net.tap_frames, net.taps)
+    end = _end_of(_end_of(end, net.tap_gains, net.taps), net.tap_ends, targets + 1)
+    end = _end_of(_end_of(end, net.line_frames, net.lines), net.matrix, targets * net.lines)
+    end = _end_of(end, net.feedback_spans, 2 * net.lines)
     sections = net.feed_section_count + line_sections + output_sections
-    end = _after(end, net.filter_state, 2 * LANES * sections)
-    end = _after(end, net.diffuser_rings, diffusers * net.diffuser_floats)
-    end = _after(end, net.feed_rings, net.feeds * net.feed_floats)
-    end = _after(end, net.line_rings, net.lines * net.line_floats)
-    end = _after(end, net.offsets, max(net.taps, net.lines))
-    end = _after(end, net.rows, (LANES * (2 + groups) + targets) * ROW)
-    return _after(end, net.lanes, GROUP)
+    end = _end_of(end, net.filter_state, 2 * LANES * sections)
+    end = _end_of(end, net.diffuser_rings, diffusers * net.diffuser_floats)
+    end = _end_of(end, net.feed_rings, net.feeds * net.feed_floats)
+    end = _end_of(end, net.line_rings, net.lines * net.line_floats)
+    end = _end_of(end, net.offsets, max(net.taps, net.lines))
+    end = _end_of(end, net.rows, (LANES * (2 + groups) + targets) * ROW)
+    return _end_of(end, net.lanes, GROUP)
 
 
 @routine
@@ -175,11 +175,11 @@ def _is_fdn(net: Record, size_bytes: int) -> bool:
 @routine
 def _are_fdns(room: Record, size_bytes: int) -> bool:
     """Each follows the one before it, so that none shares another's memory."""
-    end = _after(_ROOM_BYTES, room.fdns, 0)
+    end = _end_of(_ROOM_BYTES, room.fdns, 0)
     for k in range(room.fdn_count):
         if not _is_count(room.fdn_offsets[k], 0, size_bytes, 64) or end > size_bytes:
             return False
-        start = _after(end, room.fdns + room.fdn_offsets[k], 0)
+        start = _end_of(end, room.fdns + room.fdn_offsets[k], 0)
         if start > size_bytes or (k and not room.local_fields[k - 1].radius_m > 0.0):
             return False
         net = record_at(address_of(room) + start, FDN)
@@ -192,7 +192,7 @@ def _are_fdns(room: Record, size_bytes: int) -> bool:
 @inline
 def _are_coupled_lines(room: Record) -> bool:
     good = _is_count(room.coupled_lines, 0, MOST_COUPLED_LINES if room.fdn_count else 0, 1)
-    good &= room.least_decay_hz >= 0.0 and (room.coupled_s > 0.0) == (room.coupled_lines > 0)
+    good &= room.least_decay_per_s >= 0.0 and (room.coupled_s > 0.0) == (room.coupled_lines > 0)
     for k in range(room.coupled_lines if good else 0):
         good &= 0 <= room.coupled_line_numbers[k] < fdn_in(room, 0).lines
         good &= room.lines_s >= room.coupled_s and room.line_pickup > 0.0
@@ -227,7 +227,7 @@ def _are_sdn_lines(lines: Record, size_bytes: int, sources: int) -> bool:
     lines.sources, floats = sources, sources * SDN_RINGS * lines.ring_floats
     return (
         SEGMENT <= lines.longest_frames <= ring_mask(lines.ring_floats)
-        and _after(_SDN_LINES_BYTES, lines.rings, floats) <= size_bytes
+        and _end_of(_SDN_LINES_BYTES, lines.rings, floats) <= size_bytes
     )
 
 

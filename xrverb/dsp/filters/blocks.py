@@ -53,10 +53,10 @@ def clear_groups(bus: Floats, groups: int, frames: int) -> None:
 
 
 @routine
-def glide(values: Floats, targets: Floats, count: int, kept: float) -> None:
+def glide(values: Floats, targets: Floats, count: int, pole: float) -> None:
     """One step of a one-pole filter for each value."""
     for n in range(0, count, LANES):
-        store(values, n, load(targets, n) + (load(values, n) - load(targets, n)) * kept)
+        store(values, n, load(targets, n) + (load(values, n) - load(targets, n)) * pole)
 
 
 @inline

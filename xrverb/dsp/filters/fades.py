@@ -17,9 +17,9 @@ def toward(value: float, target: float, step: float) -> float:
 
 
 @inline
-def approach(value: float, target: float, kept: float) -> float:
+def approach(value: float, target: float, pole: float) -> float:
     """One step of a one-pole filter that reaches its target."""
-    return target if abs(value - target) < 1e-5 else target + kept * (value - target)
+    return target if abs(value - target) < 1e-5 else target + pole * (value - target)
 
 
 @inline

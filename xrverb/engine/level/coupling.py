@@ -44,8 +44,8 @@ def update_heard(e: Record) -> None:
     for other_id in range(max(level.zones_used, 1)):
         zone = zone_at(e, other_id)
         for k in range(4 if zone.wanted[0] or zone.heard[0] else 0):
-            kept = e.setting_pole if e.clock else 0.0
-            zone.heard[k] = 1e-3 * approach(1e3 * zone.heard[k], 1e3 * zone.wanted[k], kept)
+            pole = e.setting_pole if e.clock else 0.0
+            zone.heard[k] = 1e-3 * approach(1e3 * zone.heard[k], 1e3 * zone.wanted[k], pole)
             zone.wanted[k] = 0.0
 
 
@@ -127,14 +127,16 @@ def _couple(e: Record, link_id: int) -> None:
     _want_coupling(e, link_id, a.row, b.row, math.sqrt(swapped))
     for side, zone in enumerate((a, b)):
         ratio = math.sqrt(densities[side] / densities[1 - side])
-        made_up_hz = math.log(1.0 + swapped * (ratio - 1.0)) * pairs / room_in(e, zone.row).lines_s
-        row_at(e, zone.row).wanted_loss_hz += made_up_hz - flow_m3_s / volume_m3(zone)
+        made_up_per_s = (
+            math.log(1.0 + swapped * (ratio - 1.0)) * pairs / room_in(e, zone.row).lines_s
+        )
+        row_at(e, zone.row).wanted_loss_per_s += made_up_per_s - flow_m3_s / volume_m3(zone)
 
 
 @routine
 def update_flow(e: Record) -> None:
     """After the rooms that sources feed are awake: wake their neighbours, and set the flows."""
-    for turn in range(3):
+    for sweep in range(3):
         for index in range(e.rows_used):
             row = row_at(e, index)
             zone_id, zone = row.zone, zone_at(e, row.zone)
@@ -144,21 +146,21 @@ def update_flow(e: Record) -> None:
             while link_id:
                 link = link_at(e, link_id)
                 side, area_m2 = side_of(link, zone_id), area_m2 + open_area_m2(link)
-                if turn != 1 and _is_joinable(e, link.zones[1 - side]):
+                if sweep != 1 and _is_joinable(e, link.zones[1 - side]):
                     other = row_at(e, zone_at(e, link.zones[1 - side]).row)
-                    if turn == 0 and slot.decay.quiet_frames == 0 and (slot.fed or not slot.fresh):
+                    if sweep == 0 and slot.decay.quiet_frames == 0 and (slot.fed or not slot.fresh):
                         _wake(e, other, slot.decay.peak)
-                    elif turn == 2 and side == 0 and other.fdns[0].awake:
+                    elif sweep == 2 and side == 0 and other.fdns[0].awake:
                         _couple(e, link_id)
                 link_id = next_link(e, link_id, zone_id)
-            if turn == 1:
+            if sweep == 1:
                 row.open_m2, row.flow_segment = area_m2, e.segment
-                row.wanted_loss_hz = SPEED_OF_SOUND_M_S * area_m2 / (4 * volume_m3(zone))
+                row.wanted_loss_per_s = SPEED_OF_SOUND_M_S * area_m2 / (4 * volume_m3(zone))
     for index in range(e.rows_used):
         row = row_at(e, index)
-        row.loss_hz[START] = row.loss_hz[END] if row.fdns[0].awake else 0.0
-        row.loss_hz[END] = approach(row.loss_hz[START], row.wanted_loss_hz, e.setting_pole)
-        row.wanted_loss_hz = 0.0
+        row.loss_per_s[START] = row.loss_per_s[END] if row.fdns[0].awake else 0.0
+        row.loss_per_s[END] = approach(row.loss_per_s[START], row.wanted_loss_per_s, e.setting_pole)
+        row.wanted_loss_per_s = 0.0
     for each in e.level.couplings:
         is_running = row_at(e, each.rows[0]).fdns[0].awake and row_at(e, each.rows[1]).fdns[0].awake
         each.sine[START] = each.sine[END] if is_running else 0.0

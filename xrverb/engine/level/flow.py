@@ -35,18 +35,20 @@ def _next_read(e: Record, net: Record, line: int) -> tuple[Floats, int]:
     return ring, e.clock - integers_in(net, net.line_frames)[line]
 
 
-def line_nepers(loss_hz: float, lines_s: float, coupled_s: float, least_decay_hz: float) -> float:
+def line_nepers(
+    loss_per_s: float, lines_s: float, coupled_s: float, least_decay_per_s: float
+) -> float:
     """The gain of a coupled line, for each second of its length."""
-    return -0.5 * max(loss_hz * lines_s / coupled_s, -_MOST_REGAINED * least_decay_hz)
+    return -0.5 * max(loss_per_s * lines_s / coupled_s, -_MOST_REGAINED * least_decay_per_s)
 
 
 _line_nepers = inline(line_nepers)
 
 
 @inline
-def _line_gain(room: Record, loss_hz: float, line_s: float) -> float:
+def _line_gain(room: Record, loss_per_s: float, line_s: float) -> float:
     return math.exp(
-        line_s * _line_nepers(loss_hz, room.lines_s, room.coupled_s, room.least_decay_hz)
+        line_s * _line_nepers(loss_per_s, room.lines_s, room.coupled_s, room.least_decay_per_s)
     )
 
 
@@ -91,13 +93,13 @@ def run_flow(e: Record) -> None:
     _fill_ramp(times, 0.0, 1.0, frames)
     for index in range(e.rows_used):
         row, room = row_at(e, index), room_in(e, index)
-        for k in range(room.coupled_lines if row.loss_hz[START] or row.loss_hz[END] else 0):
+        for k in range(room.coupled_lines if row.loss_per_s[START] or row.loss_per_s[END] else 0):
             net, line = fdn_in(room, 0), room.coupled_line_numbers[k]
             (ring, clock), mask = _next_read(e, net, line), ring_mask(net.line_floats)
             line_s, x = (e.clock - clock) / e.rate, ring + (clock & mask)
-            start, change = _line_gain(room, row.loss_hz[START], line_s) - 1.0, 0.0
-            if row.loss_hz[END] != row.loss_hz[START]:
-                change = _line_gain(room, row.loss_hz[END], line_s) - 1.0 - start
+            start, change = _line_gain(room, row.loss_per_s[START], line_s) - 1.0, 0.0
+            if row.loss_per_s[END] != row.loss_per_s[START]:
+                change = _line_gain(room, row.loss_per_s[END], line_s) - 1.0 - start
             for n in range(0, frames, LANES):
                 gain = load(times, n) * change + load(ones, n) * start
                 store(x, n, load(x, n) + load(x, n) * gain)

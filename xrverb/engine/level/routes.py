@@ -65,7 +65,7 @@ def _transfer_share(e: Record, zone_id: int, link: Record) -> float:
         share = solid_share(link.aperture, vector(e.listener.pose), side_of(link, zone_id))
         return (share if e.level.listener_zone == OUTSIDE else 0.0) * link.transmission
     zone = zone_at(e, zone_id)
-    absorbing_m2 = 4 * volume_m3(zone) * room_in(e, zone.row).least_decay_hz / SPEED_OF_SOUND_M_S
+    absorbing_m2 = 4 * volume_m3(zone) * room_in(e, zone.row).least_decay_per_s / SPEED_OF_SOUND_M_S
     return open_area_m2(link) / (open_area_m2(link) + absorbing_m2)
 
 

@@ -46,9 +46,9 @@ def keep(early: Record, sequence: int, samples: Floats, frames: int) -> bool:
     for index in range(early.count):
         if early.packets[index].sequence == sequence:
             return False
-    if _after(early, early.count) + frames > early.capacity:
+    if _free_frame(early, early.count) + frames > early.capacity:
         _close_up(early)
-    first = _after(early, early.count)
+    first = _free_frame(early, early.count)
     if early.count == _MOST_PACKETS or first + frames > early.capacity:
         return False
     packet, target = early.packets[early.count], floats_in(early, early.samples) + first
@@ -67,7 +67,7 @@ def forget(early: Record, index: int) -> None:
 
 
 @inline
-def _after(early: Record, count: int) -> int:
+def _free_frame(early: Record, count: int) -> int:
     """The start of the first whole vector after so many packets."""
     if count == 0:
         return 0
@@ -78,7 +78,7 @@ def _after(early: Record, count: int) -> int:
 @inline
 def _close_up(early: Record) -> None:
     for index in range(early.count):
-        packet, first = early.packets[index], _after(early, index)
+        packet, first = early.packets[index], _free_frame(early, index)
         if first != packet.first:
             copy(floats_in(early, early.samples) + first, samples_of(early, index), packet.frames)
             packet.first = first

@@ -290,7 +290,7 @@ def _rooms(
     turns, coupled = np.zeros((shape[0], 2, 2, *shape[1:])), {}
     for (index, place), slot in slots.items():
         row, flat = rows[index], engine.asset(int(rows["asset"][index]))
-        sends[:, slot] = paths["gains"][..., place].T * (is_send & (paths["room"] == index))
+        sends[:, slot] = paths["gains"][..., place].T * (is_send & (paths["row"] == index))
         matrix = row["rotation"]["matrix"][:, : channels * width].reshape(2, channels, width)
         rotations[:, :, slot] = matrix[:, :outputs, :channels].mT * row["heard"]
         metered[slot, : LANES if row["heard"] else 1] = 1.0
@@ -298,11 +298,11 @@ def _rooms(
             continue
         room = view(flat, assets.ROOM)
         coupled[index] = lines = room["coupled_line_numbers"][: room["coupled_lines"]]
-        if row["loss_hz"].any() and len(lines):
+        if row["loss_per_s"].any() and len(lines):
             net = view(flat := flat[room["fdns"] :], FDN)
             lines_s = table(flat, net["line_frames"], np.int32, net["lines"])[lines] / e["rate"]
-            rest = room["lines_s"], room["coupled_s"], room["least_decay_hz"]
-            nepers = [line_nepers(loss_hz, *rest) for loss_hz in row["loss_hz"]]
+            rest = room["lines_s"], room["coupled_s"], room["least_decay_per_s"]
+            nepers = [line_nepers(loss_per_s, *rest) for loss_per_s in row["loss_per_s"]]
             turns[-1, :, 0, slot][:, lines] = np.expm1(np.outer(nepers, lines_s))
         for other, gain, _ in row["shares"].tolist() * int(row["shared_segment"] == e["segment"]):
             if (other, 0) in slots:
@@ -342,4 +342,6 @@ def _follow_decays(address: int, awake: Array, fdns: Array, ids: Array, sdns: Ar
         fdn = row_at(e, awake[k, 0]).fdns[awake[k, 1]]
         follow_decay(e, fdn.decay, fdns[awake[k, 2]], fdn.fed)
     for k in range(len(ids)):
-        follow_decay(e, source_at(e, ids[k]).sdn.decay, sdns[ids[k]], source_at(e, ids[k]).sounding)
+        follow_decay(
+            e, source_at(e, ids[k]).sdn.decay, sdns[ids[k]], source_at(e, ids[k]).line_has_sound
+        )
