@@ -88,13 +88,13 @@ def send(port: int, start_s: float, seconds: float) -> None:
 
 
 def longest_own_block_ms(times_s: np.ndarray) -> float:
-    """The longest block of each moment of the repeat, its median over repeats, and the largest."""
+    """The longest block time that some moment reaches in every repeat."""
     moments = ((times_s[:, 0] - times_s[0, 0]) // MOMENT_S).astype(int)
     longest_s = np.zeros(moments[-1] + 1)
     np.maximum.at(longest_s, moments, times_s[:, 1])
     each = round(REPEAT_S / MOMENT_S)
     repeats = np.resize(longest_s, (round(len(longest_s) / each), each))
-    return 1000 * np.median(repeats, axis=0).max()
+    return 1000 * repeats.min(axis=0).max()
 
 
 def spans(server: Server, blocks: BlockLog, start_s: float, span_s: float):
@@ -102,13 +102,14 @@ def spans(server: Server, blocks: BlockLog, start_s: float, span_s: float):
 
     def counts() -> np.ndarray:
         cpu_s = sum(sum(each.cpu_times()[:2]) for each in both)
-        return np.array([cpu_s, server.status().dropouts, len(blocks.times_s)])
+        stolen_s = getattr(psutil.cpu_times(), "steal", 0.0) / psutil.cpu_count()
+        return np.array([cpu_s, stolen_s, server.status().dropouts, len(blocks.times_s)])
 
     time.sleep(start_s - time.perf_counter())
     for span in range(1, SPANS + 1):
         before = counts()
         time.sleep(start_s + span * span_s - time.perf_counter())
-        cpu_s, dropouts, count = counts() - before
+        cpu_s, stolen_s, dropouts, count = counts() - before
         times_s = blocks.times_s[-int(count) :]
         yield (
             f"{span * span_s / 60:g}",
@@ -118,6 +119,7 @@ def spans(server: Server, blocks: BlockLog, start_s: float, span_s: float):
             f"{longest_own_block_ms(times_s):.2f}",
             f"{1000 * times_s[:, 1].max():.1f}",
             f"{dropouts:.0f}",
+            f"{stolen_s / span_s:.1%}",
         )
 
 
@@ -131,7 +133,7 @@ def run(folder: Path, seconds: float, pool: ProcessPoolExecutor) -> None:
         header = ["Minute", "MB, control + audio", "% of a core", "Usual block, ms"]
         print_table(
             f"After one repeat to warm up. A block lasts {BLOCK_MS:.2f} ms.",
-            [*header, "Longest that recurs", "Longest of all", "Dropouts"],
+            [*header, "Longest that recurs", "Longest of all", "Dropouts", "Steal"],
             spans(server, blocks, start_s + REPEAT_S, seconds / SPANS),
         )
         sent.result()
