@@ -2,6 +2,7 @@
 
 import ctypes
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from render_probes import SIZE, level_db, noise, play, tone, treble
 import xrverb
 from xrverb import Listener, Renderer, Room, Scene, Source
 from xrverb.engine.audibility import FEW_SOURCES
+from xrverb.engine.layout import ROOM_ROW
 from xrverb.rooms.design import design_room
 
 LIVING_ROOM = Room(SIZE, walls=0.25, floor="carpet")
@@ -185,3 +187,18 @@ def test_an_overloaded_server_sheds_the_quietest_and_recovers(
     assert not (sources["merged"].any() or sources["silenced"].any())
     assert rig.control.meters.shed_sources == 0
     assert level_db(np.abs(treble(sound))[2000:].max()) < level_db(np.abs(sound).max()) - 70
+
+
+def test_a_measured_place_s_network_runs_for_a_source_that_is_heard_and_not_for_a_masked_one():
+    room = xrverb.load_room(Path(__file__).parents[1] / "rooms/places_version_2.xrroom")
+    place, dry = room.reverb.places[0], 0.1 * noise(1.5)[:, :1]
+    far = np.random.default_rng(0).uniform((4.5, 3.5, 1), (6, 4.6, 2), (COUNT, 3))
+    sources = [Source(str(k), position=at) for k, at in enumerate([place.source, *far.tolist()])]
+    scene = Scene(room=room, listener=Listener(place.mic), sources=sources, output="mono")
+    dry = np.hstack([np.roll(dry, 997 * k) for k in range(len(sources))])
+    for gain, is_fed in ((1, False), (10, True)):
+        sides = [Renderer(replace(scene, full_detail=each)) for each in (True, False)]
+        full, less = (play(side, dry * [gain, *[1] * COUNT], 256) for side in sides)
+        rows = [side._engine.table("rooms", ROOM_ROW, 2)[1] for side in sides]
+        assert [row["fdns"]["fed"][1] for row in rows] == [True, is_fed]
+        assert level_db(less[RATE // 2 :]) == pytest.approx(level_db(full[RATE // 2 :]), abs=0.5)

@@ -298,6 +298,8 @@ FDN_SLOT = aligned_record_type(
     fed="?",
     awake="?",
     fresh="?",  # it starts from silence
+    power="f8",  # these two are for `places`
+    masking="f8",
     send=("f4", ROW),
 )
 

@@ -25,6 +25,7 @@ from xrverb.engine.layout import (
 from xrverb.engine.level.coupling import network_scale, update_flow, update_sharing
 from xrverb.engine.level.flow import run_flow, share_sends
 from xrverb.engine.level.records import OUTSIDE, zone_at
+from xrverb.engine.places import update_masking
 from xrverb.engine.rotation import add_rotated, update_rotation
 
 OLD_TAIL_S = 0.5
@@ -95,6 +96,8 @@ def begin_rooms(e: Record) -> None:
         step = step_s / (CROSS_FADE_S if is_wanted else OLD_TAIL_S) if row.awake else 1.0
         row.fade = toward(row.fade, 1.0 * is_wanted, step)
         row.scale = network_scale(e, index) if is_present or not row.scale else row.scale
+        if row.fade:
+            update_masking(e, row, room)
         for k in range(room.fdn_count if row.fade or was_awake else 0):
             row.fdns[k].fed = False
             clear(floats(row.fdns[k].send), e.frames)

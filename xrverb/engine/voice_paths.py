@@ -156,6 +156,8 @@ def update_paths(e: Record, v: VoiceSegment) -> float:
             quick.source_out_m + quick.listener_out_m + max(length(arrival) - room.reach_m, 0.0)
         )
     if v.wet:
-        update_place(room, voice)
+        merged = 1.0 - own_share(e, v.source, 0.0) if room.fdn_count > 1 else 0.0
+        power = (v.wet_gain * v.source.envelope) ** 2
+        update_place(row_at(e, voice.row), room, voice, power, merged)
         _update_sends(e, v, way_m, outside_m * is_near)
     return max(longest_m, _update_reflections(e, v, quick, slow, way_m))

@@ -31,7 +31,7 @@ WALL_THICKNESS_M = 0.3
 """Rooms this near each other share a wall, and an opening this near a wall is in it."""
 BEHIND_MIRROR_M = 0.2
 """An image that is nearer than its source fades, and is silent once it is nearer by this much."""
-ANCHOR_REACH_M, ANCHOR_ANGLE = 1.5, 0.7
+ANCHOR_REACH_M, ANCHOR_ANGLE, ANCHOR_ELEVATION = 1.5, 0.7, 0.2
 WIDEST_LEVEL_DB, FALL_RANGE_DB = 12.0, (-4.0, 9.0)
 
 
@@ -94,6 +94,9 @@ class Levels:
         likeness_a = exp((u . u_a - 1) / ANCHOR_ANGLE - |source - source_a|^2 / 2 ANCHOR_REACH_M^2)
         images, in dB = the sum of likeness_a * weight_a, within WIDEST_LEVEL_DB of 0
         network, in dB = that, less fall_db_m * (r - distance_m) held within FALL_RANGE_DB
+
+    An anchor with no horizontal direction stands for an elevation, wherever the source is. Its
+    likeness is exp(-(u_z - u_a_z)^2 / 2 ANCHOR_ELEVATION^2).
     """
 
     distance_m: float

@@ -11,8 +11,8 @@ import numpy as np
 
 from xrverb.dsp.units import SPEED_OF_SOUND_M_S, Array
 from xrverb.fit.places.place import Place
-from xrverb.rooms.fitted.levels import ANCHOR_ELEVATION, FittedLevels, anchor_likeness
-from xrverb.rooms.plan import MOST_LEVEL_ANCHORS, WIDEST_LEVEL_DB
+from xrverb.rooms.fitted.levels import FittedLevels, anchor_likeness
+from xrverb.rooms.plan import ANCHOR_ELEVATION, MOST_LEVEL_ANCHORS, WIDEST_LEVEL_DB
 
 _CHANCE_DB = 0.5
 """By which levels differ between places that are alike."""

@@ -9,6 +9,7 @@ from xrverb.dsp.units import Array
 from xrverb.rooms.fitted.checks import check_field
 from xrverb.rooms.plan import (
     ANCHOR_ANGLE,
+    ANCHOR_ELEVATION,
     ANCHOR_REACH_M,
     FALL_RANGE_DB,
     MOST_LEVEL_ANCHORS,
@@ -16,10 +17,6 @@ from xrverb.rooms.plan import (
     WIDEST_LEVEL_DB,
     Levels,
 )
-
-ANCHOR_ELEVATION = 0.2
-"""An anchor with no horizontal direction stands for an elevation, wherever the source is. Its
-likeness is exp(-(u_z - u_a_z)^2 / 2 ANCHOR_ELEVATION^2)."""
 
 
 def anchor_likeness(anchors: Array, source: ArrayLike, listener: ArrayLike) -> Array:
