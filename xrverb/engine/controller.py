@@ -49,6 +49,11 @@ class Controller:
     def is_behind(self) -> bool:
         return 2 * self._commands.waiting_bytes > self._commands.size_bytes
 
+    @property
+    def idle_queue_address(self) -> int:
+        """Of the queue, or 0 while commands are pending, which no others may overtake."""
+        return 0 if self.pending else self._commands.address
+
     def flush(self) -> bool:
         """False if some commands have to wait for room in the queue."""
         while self.uploads.unwanted:

@@ -136,8 +136,20 @@ def copy_bytes(target: int, source: int, count: int) -> None:
         to[word] = origin[word]
 
 
+@inline
+def is_half_full(queue: int) -> bool:
+    """For the writer."""
+    return 2 * free_bytes(queue) < record_at(queue, QUEUE).size
+
+
 @kernel
 def _put(queue: int, messages: Array) -> int:
+    return put_messages(queue, messages)
+
+
+@routine
+def put_messages(queue: int, messages: Array) -> int:
+    """As `Queue.put`."""
     header, free, start = record_at(queue, QUEUE), free_bytes(queue), address_of(messages)
     if free < len(messages) <= header.size // 2:
         return 0

@@ -22,7 +22,7 @@ from xrverb.live.recorder import Recorder
 from xrverb.live.status import Status, room_status, source_status
 from xrverb.scene.model import Scene
 
-_PUMP_S, _METERED_PUMP_S = 0.125, 0.04
+_PUMP_S, _QUICK_PUMP_S = 0.125, 0.04
 _SILENT_DEVICE_S = 3.0
 """A device that has not asked for a block in this long has gone."""
 _RETRY_S = (0.5, 4.0)
@@ -97,7 +97,7 @@ class Server:
             layout = self._wanted.rate, self._wanted.outputs, self._output
             self.recorder = Recorder(path, *layout, self._warn)
         raise_priority()  # on Linux, of the threads that start next and not of the workers
-        self._socket.listen(self._control.receive_all, self._turn_away)
+        self._socket.listen(self._control.relay, self._control.receive_all, self._turn_away)
         threading.Thread(target=self._keep_sounding, name="device", daemon=True).start()
 
     def __exit__(self, *_: object) -> None:
@@ -178,7 +178,7 @@ class Server:
     def _pump_until_lost(self) -> None:
         """Silence is counted in turns, not by the clock, which goes on while a computer sleeps."""
         silent_s, block_s = 0.0, self._wanted.block_frames / self._wanted.rate
-        pump_s = _METERED_PUMP_S if self._options.shows_meters else _PUMP_S
+        pump_s = _QUICK_PUMP_S if self._options.shows_meters or self.recorder else _PUMP_S
         while not self._closing.wait(pump_s):
             silent_s = 0.0 if self._pump() else silent_s + pump_s
             if silent_s > _SILENT_DEVICE_S + block_s or not (

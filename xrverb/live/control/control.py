@@ -25,6 +25,7 @@ from xrverb.live.control.snapshot import present_scene
 from xrverb.live.control.world import World
 from xrverb.live.device.audio_process import AudioProcess
 from xrverb.live.osc import addresses, codec, dialects
+from xrverb.live.osc.relay import Relay
 from xrverb.live.osc.request import Arrival, Reply, Request
 from xrverb.live.status import Block, Meters
 from xrverb.render.renderer import longest_delay_s
@@ -72,6 +73,7 @@ class Control:
         setting = Setting.of_scene(scene)
         self.world = world = World(state, setting, scene.level, folder, clips, objects, inputs)
         self.lock, self.senders, self.post = world.lock, world.senders, world.post
+        self.relay = Relay(self.lock, self.senders, state.packet_buffers)
         self._loader = Loader(world)
 
     @property

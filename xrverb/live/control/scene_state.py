@@ -50,7 +50,8 @@ class SceneState:
         self._entries = np.zeros(1 + most_sources, pose_packets.ENTRY)
         self._free_rows = list(range(most_sources, 0, -1))
         self._commands = np.zeros(2**18, np.uint8)
-        self._rows = np.zeros(_MOST_COMPILED_MESSAGES, np.int64)
+        rows = np.zeros(_MOST_COMPILED_MESSAGES, np.int64)
+        self.packet_buffers = self._entries, self._commands, rows
         self._resting: dict[str, LiveSource] = {}
         """Sources that have been freed, as they last stood."""
         self._numbers = itertools.count(1)
@@ -62,7 +63,7 @@ class SceneState:
             self._add(LiveSource.of_scene(source))
         # Load the kernels now, and not when the first packet comes.
         self.take_pose_packet(b"", lambda _: None)
-        pose_packets.note_commands(self._entries, self._commands, self._rows, 0)
+        pose_packets.note_packet(*self.packet_buffers, 0)
 
     @property
     def time_s(self) -> float:
@@ -70,11 +71,11 @@ class SceneState:
 
     def take_pose_packet(self, packet: bytes, charge: Callable[[int], None]) -> bool:
         """Apply a packet of poses and audio for known sources. False if it is any other."""
-        read = self._entries, self._commands, self._rows
+        read = self.packet_buffers
         count, size = pose_packets.read_packet(np.frombuffer(packet, np.uint8), *read)
         if count:
             charge(count)
-            pose_packets.note_commands(*read, count)
+            pose_packets.note_packet(*read, count)
             self.engine.pending += self._commands.data[:size]
         return count > 0
 

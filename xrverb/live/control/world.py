@@ -1,16 +1,15 @@
 """All that messages can read and change."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from xrverb.live.control.engine_link import EngineLink
 from xrverb.live.control.records import ClipSound
 from xrverb.live.control.scene_state import SceneState
 from xrverb.live.control.setting import Setting
 from xrverb.live.osc.senders import Senders
+from xrverb.live.shared_lock import SharedLock
 from xrverb.scene.level import Level
 
 
@@ -32,7 +31,12 @@ class World:
     link: EngineLink | None = None
     """None while there is no audio process."""
     senders: Senders = field(default_factory=Senders)
-    lock: Any = field(default_factory=threading.RLock)
+
+    def __post_init__(self) -> None:
+        self.lock = SharedLock(self._relay_queue_address)
+
+    def _relay_queue_address(self) -> int:
+        return 0 if self.link is None else self.state.engine.idle_queue_address
 
     def post(self) -> None:
         """Send the commands that have gathered."""

@@ -11,7 +11,7 @@ from xrverb.engine.arena import Engine
 from xrverb.engine.audibility import take_load
 from xrverb.engine.layout import ENGINE, WHOLE_BLOCK, source_at
 from xrverb.engine.level.records import WAY_POINTS
-from xrverb.live.device.clock import CLOCK, now_s, set_clock
+from xrverb.live.clock import CLOCK, now_s, set_clock
 from xrverb.live.device.playback import Callback
 
 _METER_S = 0.04

@@ -6,7 +6,7 @@ import numpy as np
 
 from xrverb.dsp.compiler.jit import kernel
 from xrverb.dsp.compiler.records import call_c, record_at, record_type
-from xrverb.live.device.clock import CLOCK, now_s, set_clock, sleep
+from xrverb.live.clock import CLOCK, now_s, set_clock, sleep
 
 _BUFFER_BLOCKS = 2
 """A block that a double-buffered card would miss is a dropout."""

@@ -139,8 +139,8 @@ def _read_message(command: Record, entries: Array, start: int, stop: int, last_r
     return row if _is_at(_AUDIO, at, stop) and _read_audio(command, entry, tags, stop) else -1
 
 
-@kernel
-def read_packet(packet: Array, entries: Array, commands: Array, rows: Array) -> tuple[int, int]:
+@routine
+def read_commands(packet: Array, entries: Array, commands: Array, rows: Array) -> tuple[int, int]:
     """Fill `commands`, and `rows` with each one's entry. Give their count or 0, and their size."""
     at, out = address_of(packet), address_of(commands)
     end, count, done, row, tag_s = at + len(packet), 0, 0, 0, 0.0
@@ -161,9 +161,9 @@ def read_packet(packet: Array, entries: Array, commands: Array, rows: Array) -> 
     return count, done
 
 
-@kernel
+@routine
 def note_commands(entries: Array, commands: Array, rows: Array, count: int) -> None:
-    """Bring the entries up to date with what `read_packet` has read."""
+    """Bring the entries up to date with what `read_commands` has read."""
     at = address_of(commands)
     for k in range(count):
         command, entry = record_at(at, MESSAGE), entries[rows[k]]
@@ -173,3 +173,15 @@ def note_commands(entries: Array, commands: Array, rows: Array, count: int) -> N
         else:
             for part in range(7 if command.flags & messages.TURN else 3):
                 entry.pose[part] = command.values[part]
+
+
+@kernel
+def read_packet(packet: Array, entries: Array, commands: Array, rows: Array) -> tuple[int, int]:
+    """`read_commands`, for Python."""
+    return read_commands(packet, entries, commands, rows)
+
+
+@kernel
+def note_packet(entries: Array, commands: Array, rows: Array, count: int) -> None:
+    """`note_commands`, for Python."""
+    note_commands(entries, commands, rows, count)

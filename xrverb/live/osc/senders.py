@@ -22,10 +22,12 @@ class Allowance:
         self._per_second, self._burst = per_second, burst
         self._left, self.asked_s = burst, time.monotonic()
 
+    def left(self, now_s: float) -> float:
+        return min(self._left + (now_s - self.asked_s) * self._per_second, self._burst)
+
     def take(self, count: int = 1) -> bool:
         now_s = time.monotonic()
-        self._left = min(self._left + (now_s - self.asked_s) * self._per_second, self._burst)
-        self.asked_s = now_s
+        self._left, self.asked_s = self.left(now_s), now_s
         if allowed := self._left >= count:
             self._left -= count
         return allowed
@@ -67,6 +69,11 @@ class Senders:
         if not sender.allowance.take(messages):
             limit = f"{MOST_MESSAGES_A_SECOND:,} a second"
             raise InputError(f"there are too many messages; the limit is {limit}.")
+
+    def allowance(self, name: str) -> int:
+        """The messages that a known sender may send now. This alone needs no lock."""
+        sender = self._senders.get(name)
+        return int(sender.allowance.left(time.monotonic())) if sender else 0
 
     def expect(self, name: str, within_s: float) -> None:
         """How long it may be silent before it counts as vanished. 0 is for ever."""

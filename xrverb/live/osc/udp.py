@@ -2,7 +2,6 @@
 
 import errno
 import ipaddress
-import selectors
 import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -11,13 +10,12 @@ from functools import lru_cache, partial
 from typing import Any
 
 from xrverb.errors import InputError
+from xrverb.live.osc.relay import LARGEST_BYTES, Relay
 from xrverb.live.osc.request import Arrival, Reply
 from xrverb.live.realtime_priority import InputThreadPriority
 
 ADM_PORT, ADM_REPLY_PORT = 4001, 4002
 _BUFFER_BYTES = 2**22
-_POLL_S = 0.2
-_LARGEST_BYTES = 2**16
 _MOST_AT_ONCE = 32
 
 Receiver = Callable[[list[Arrival]], None]
@@ -48,40 +46,45 @@ class OscSocket:
         self.address = _named((bound, self._port))
         self.is_open_to_all = not allow and not ipaddress.ip_address(bound).is_loopback
         self._closed = False
+        self._thread: threading.Thread | None = None
 
-    def listen(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
-        threading.Thread(target=self._run, args=(receive, turn_away), daemon=True).start()
+    def listen(self, relay: Relay, receive: Receiver, turn_away: Callable[[str], None]) -> None:
+        relay.attach(self._socket)
+        arguments = relay, receive, turn_away
+        self._thread = threading.Thread(target=self._run, args=arguments, daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
         self._closed = True
+        if self._thread is not None:
+            self._thread.join()
         self._socket.close()
 
-    def _run(self, receive: Receiver, turn_away: Callable[[str], None]) -> None:
-        peer, waiting = lru_cache(maxsize=256)(self._peer), selectors.DefaultSelector()
-        priority = InputThreadPriority()
-        with waiting:
-            with suppress(OSError, ValueError):  # it has been closed already
-                waiting.register(self._socket, selectors.EVENT_READ)
-            while not self._closed:
-                priority.check()
-                arrivals = []
-                for content, origin in self._coming(waiting):
-                    name, allowed, reply, answer = peer(origin)
-                    if allowed:
-                        arrivals.append((content, name, reply, answer))
-                    else:
-                        turn_away(name)
-                if arrivals:
-                    receive(arrivals)
+    def _run(self, relay: Relay, receive: Receiver, turn_away: Callable[[str], None]) -> None:
+        peer, priority = lru_cache(maxsize=256)(self._peer), InputThreadPriority()
+        while not self._closed:
+            priority.check()
+            if (first := relay.wait()) is None:
+                continue
+            arrivals: list[Arrival] = []
+            for index, (content, origin) in enumerate([first, *self._following()]):
+                name, allowed, reply, answer = peer(origin)
+                if not allowed:
+                    turn_away(name)
+                    continue
+                arrivals.append((content, name, reply, answer))
+                if index == 0:
+                    relay.serve_last_sender(name)
+            if arrivals:
+                receive(arrivals)
 
-    def _coming(self, waiting: selectors.BaseSelector) -> Iterator[tuple[bytes, Any]]:
-        """Wait for a packet, and give it and those right behind it."""
+    def _following(self) -> Iterator[tuple[bytes, Any]]:
+        """The packets that are waiting already."""
         with suppress(OSError):  # no more; or, on Windows, a reply that nobody was there to take
-            waiting.select(_POLL_S)
             size_bytes = 0
             for _ in range(_MOST_AT_ONCE):
-                yield (found := self._socket.recvfrom(_LARGEST_BYTES))
-                if (size_bytes := size_bytes + len(found[0])) > _LARGEST_BYTES:
+                yield (found := self._socket.recvfrom(LARGEST_BYTES))
+                if (size_bytes := size_bytes + len(found[0])) > LARGEST_BYTES:
                     return
 
     def _peer(self, origin: tuple[Any, ...]) -> tuple[str, bool, Reply, Reply]:
