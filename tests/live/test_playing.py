@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 import soundfile
 from bare_engine import BareEngine
+from fitted_rooms import analytic_room
 from live_rig import BLOCK, Rig
 from scipy.signal import hilbert
 from serving import bundle, message
+from simulated_room import MEASURED, in_ambix
 from spherical_head import write_sofa
 from streaming import chord, click_db
 from waiting import never_finish, wait_until
@@ -302,6 +304,20 @@ def test_a_stream_wraps_its_numbers_and_is_freed_when_its_sender_vanishes(sounds
     assert not rig.state.sources and not rig.playing
 
 
+def test_a_fit_with_no_size_is_loaded_with_its_microphone_in_the_middle_of_a_box(sounds):
+    room = analytic_room(in_ambix(*MEASURED, 16_000, 10), 16_000, ambisonic=True)
+    room.save(sounds / "hall.xrroom")
+    mic, heard = np.array(room.reverb.mic_position or (0.0, 0.0, 0.0)), []
+    for ears, box in ((mic, ()), ((4, 3, 1.5), (8, 6, 3)), ((4, 3, 1.5), ())):
+        source = Source("a", sounds / "noise.wav", np.add(ears, (1, 0.5, 0)))
+        rig = Rig(sounds, sources=[source], listener=Listener(ears))
+        rig.send("/xrverb/room/load", "hall", *box)
+        heard.append(rig.run(0.3))
+    centred, left = (np.abs(each - heard[0]).max() / np.abs(heard[0]).max() for each in heard[1:])
+    assert centred < 1e-4 < 0.01 < left
+    assert "x y z" in rig.ask("/xrverb/room/load", "hall", 8, "wide", 3)[0][2]
+
+
 def test_loops_stop_when_a_heartbeat_does_and_idle_sources_go(sounds, monkeypatch):
     rig = Rig(sounds)
     rig.receive(bundle(*play("game", "tone", 1, 0, 0)), "game")
@@ -311,7 +327,7 @@ def test_loops_stop_when_a_heartbeat_does_and_idle_sources_go(sounds, monkeypatc
     for _ in range(4):
         rig.receive(message("/xrverb/ping"), "script")
     clock = time.monotonic
-    for later_s, left in ((5, {"script", "idle"}), (scene_state.IDLE_S, {"script"})):
+    for later_s, left in ((5.2, {"script", "idle"}), (scene_state.IDLE_S, {"script"})):
         monkeypatch.setattr(time, "monotonic", lambda later_s=later_s: clock() + later_s)
         rig.run(1.1)
         assert set(rig.state.sources) == left and rig.playing == 1

@@ -4,6 +4,7 @@ import math
 import shutil
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -109,7 +110,7 @@ def serve(
         if web is not None:
             page = f"\nControl page: {stack.enter_context(ControlPage(server, web)).url}"
         server.start()
-        status, opened = server.status(), server.open_device
+        status, opened = _status(server), server.open_device
         console.say(
             f"ready: OSC on {status.osc_address}, {status.output} to {status.device} "
             f"at {status.sample_rate} Hz in blocks of {block}. "
@@ -149,6 +150,12 @@ def _scene(
     return scene, files
 
 
+def _status(server: "Server") -> "Status":
+    """On another thread, since Ctrl-C on this one could leave the server's lock held."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(server.status).result()
+
+
 def _summary(status: "Status") -> str:
     minutes, seconds = divmod(int(status.time_s), 60)
     playing = sum(bool(source.playing) for source in status.sources)
@@ -175,12 +182,12 @@ class _StatusLine:
         while not server.finished.wait(_REDRAW_S):
             server.log_rejections()
             if sys.stderr.isatty():
-                text = _summary(server.status())[: shutil.get_terminal_size().columns - 1]
+                text = _summary(_status(server))[: shutil.get_terminal_size().columns - 1]
                 print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
                 self._width = len(text)
             elif time.monotonic() - logged_s > _LOG_S:
                 logged_s = time.monotonic()
-                print(_summary(server.status()), file=sys.stderr, flush=True)
+                print(_summary(_status(server)), file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self._width:

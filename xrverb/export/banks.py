@@ -8,6 +8,7 @@ import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ from xrverb.head.bank import BUS_ORDER
 from xrverb.head.head_file import load_head
 from xrverb.head.model import Head
 from xrverb.rooms.design import design_room
-from xrverb.rooms.level_design import design_level_room
+from xrverb.rooms.level_design import centred, design_level_room
 from xrverb.rooms.plan import RoomPlan
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
@@ -55,6 +56,13 @@ def build_name() -> str:
 def bake(subject: Scene | Room | Head) -> bytes:
     """The bank of a head, of a room, or of a scene's rooms, openings, air and head."""
     return bank_of(part for rate in RATES for part in _parts(subject, rate))
+
+
+def bake_alone(placed: PlacedRoom) -> bytes:
+    """The bank of a game's room as the only one."""
+    plans = {rate: design_room(placed.room, rate, BUS_ORDER, True) for rate in RATES}
+    parts = (room_parts(centred(plans[rate], placed.room, placed.box), rate) for rate in RATES)
+    return bank_of(chain.from_iterable(parts))
 
 
 def bake_variants(placed: PlacedRoom) -> bytes:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from xrverb.errors import InputError, naming, reason
-from xrverb.export.banks import bake, bake_variants
+from xrverb.export.banks import bake_alone, bake_variants
 from xrverb.export.folders import write_files
 from xrverb.rooms.room import Room
 from xrverb.rooms.room_file import load_room
@@ -58,7 +58,7 @@ def bake_rooms(layout: Layout, project: Path, again: bool = False) -> None:
         if again or not (project / layout.bank.format(path.stem)).exists():
             try:
                 room = _described(path.read_text(encoding="utf-8"), project / layout.assets)
-                files = layout.bank_file(f"{path.stem}-alone", bake(room.room))
+                files = layout.bank_file(f"{path.stem}-alone", bake_alone(room))
                 write_files(project, files | layout.bank_file(path.stem, bake_variants(room)))
             except InputError as error:
                 faults.append(reason(error))

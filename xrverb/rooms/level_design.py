@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrverb.dsp.units import Array
 from xrverb.rooms.box.shoebox import mean_absorption
 from xrverb.rooms.design import design_room, material_tail, material_walls
 from xrverb.rooms.plan import SURFACES, ImageSources, RoomPlan, Walls
@@ -32,10 +31,7 @@ def design_level_room(
     """
     boxed = room.replace(size=size, model="fdn" if room.model == "fdn" else "hybrid")
     if room.reverb is not None:
-        plan = design_room(boxed, rate, order, air)
-        if room.size is None:
-            centre = np.array([size[0] / 2, size[1] / 2, min(_EAR_HEIGHT_M, size[2] / 2)])
-            plan = _moved(plan, centre - (room.reverb.mic_position or (0, 0, 0)))
+        plan = centred(design_room(boxed, rate, order, air), room, size)
     else:
         absorption = surface_absorption(room) * np.array(solid_shares)[:, None]
         holed = boxed.replace(**dict(zip(SURFACES, absorption.tolist(), strict=True)))
@@ -63,8 +59,12 @@ def _mirrors(walls: Walls) -> ImageSources:
     return ImageSources(transforms, walls.reflection_gains, walls.reflection_sos)
 
 
-def _moved(plan: RoomPlan, shift_m: Array) -> RoomPlan:
-    """A fit that had no box, with all its places shifted."""
+def centred(plan: RoomPlan, room: Room | None, box: Sequence[float] | None) -> RoomPlan:
+    """A fit that has no size gets its microphone in the middle of a box. Others stay."""
+    if room is None or room.reverb is None or room.size is not None or box is None:
+        return plan
+    centre = np.array([box[0] / 2, box[1] / 2, min(_EAR_HEIGHT_M, box[2] / 2)])
+    shift_m = centre - (room.reverb.mic_position or (0, 0, 0))
     images, levels = plan.images, plan.levels
     if images is not None:
         transforms = images.transforms.copy()

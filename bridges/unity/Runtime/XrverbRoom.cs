@@ -102,7 +102,8 @@ namespace Xrverb
             if (!isAlone || string.IsNullOrEmpty(file))
                 link.Message(prefix + "size", ",fff").Float(size.z).Float(size.x).Float(size.y);
             foreach (var setting in Settings)
-                if (setting.Item1 == "load") link.Message(prefix + "load", ",s").Text(file);
+                if (setting.Item1 == "load")
+                    link.Message(prefix + "load", ",sfff").Text(file).Float(size.z).Float(size.x).Float(size.y);
                 else Shares.Send(link, prefix + setting.Item1, setting.Item2);
         }
 

@@ -13,6 +13,7 @@ from xrverb.live.control.clips import Clips
 from xrverb.live.control.setting import Setting
 from xrverb.live.device.audio_process import AudioProcess
 from xrverb.rooms.design import design_room
+from xrverb.rooms.level_design import centred
 from xrverb.scene.level import Level
 
 _SPARE_SDNS = 8
@@ -36,6 +37,7 @@ class EngineLink:
         size, engine, heard, room, head_asset = self._size, self.engine, self._heard, None, 0
         if heard is None or not setting.same_room(heard):
             plan = design_room(setting.room, size.rate, size.output.order, setting.air)
+            plan = centred(plan, setting.room, setting.room_box)
             sounding = min(engine.ids_used + _SPARE_SDNS, size.sources)
             room = self.uploads.room(plan, size.sources, sounding)
         if is_new_level := heard is None or not setting.same_level(heard):

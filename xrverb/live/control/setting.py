@@ -56,6 +56,11 @@ class Setting:
     def room_file(self) -> str | None:
         return self.rooms[UNNAMED].file
 
+    @property
+    def room_box(self) -> tuple[float, ...] | None:
+        """The box that was given to a fitted room with no size."""
+        return None if self.room is None or self.room.size else self.rooms[UNNAMED].size
+
     def with_room(self, name: str, room: LiveRoom | None) -> "Setting":
         """None takes it out."""
         if room is not None and name not in self.rooms and len(self.rooms) > MOST_ROOMS:
@@ -70,7 +75,8 @@ class Setting:
         return replace(self, openings=_with(self.openings, name, opening))
 
     def same_room(self, other: "Setting") -> bool:
-        return self.air == other.air and is_same_room(self.room, other.room)
+        is_same = (self.air, self.room_box) == (other.air, other.room_box)
+        return is_same and is_same_room(self.room, other.room)
 
     def same_level(self, other: "Setting") -> bool:
         if (self.air, self.openings) != (other.air, other.openings):

@@ -20,11 +20,11 @@ from xrverb.engine.queue import is_half_full, put_messages
 from xrverb.errors import InputError
 from xrverb.live.clock import CLOCK, now_s, set_clock
 from xrverb.live.osc.pose_packets import note_commands, read_commands
-from xrverb.live.osc.senders import Senders
+from xrverb.live.osc.senders import UNCHARGED_S, Senders
 from xrverb.live.shared_lock import LOCK, SharedLock, release, try_acquire
 
 LARGEST_BYTES = 2**16
-_TURN_S, _TURN_MESSAGES = 0.2, 4096
+_TURN_S, _TURN_MESSAGES = UNCHARGED_S, 4096
 _ORIGIN_WORDS = 4
 
 _RELAY = record_type(

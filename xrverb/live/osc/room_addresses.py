@@ -89,9 +89,15 @@ def _clear(name: str, request: Request, given: Arguments) -> None:
 
 
 def _load(name: str, request: Request, given: Arguments) -> None:
-    file = take.text(given, "a file's name")
+    file = take.text(given[:1] if len(given) == 4 else given, "a file's name")
+    box = checked_size(take.numbers(given[1:], "x y z in metres", 3)) if given[1:] else None
     path = sounds.find(request.world.sounds, file, sounds.ROOM_SUFFIXES)
-    _edit(name, request, lambda old: old._replace(room=_read(sounds.version(path)), file=file))
+
+    def change(old: LiveRoom) -> LiveRoom:
+        size = box if box or name == UNNAMED else old.size
+        return old._replace(room=_read(sounds.version(path)), file=file, size=size)
+
+    _edit(name, request, change)
 
 
 @lru_cache(maxsize=16)

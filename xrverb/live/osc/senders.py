@@ -13,6 +13,8 @@ MOST_MESSAGES_A_SECOND = 50_000
 _ERRORS_A_SECOND, _ERROR_BURST = 5, 20
 _MOST_SENDERS = 256
 _FORGOTTEN_S = 10.0
+UNCHARGED_S = 0.2
+"""Messages may be charged so long after they came."""
 
 
 class Allowance:
@@ -85,7 +87,7 @@ class Senders:
         names = [
             name
             for name, sender in self._senders.items()
-            if 0 < sender.patience_s < now_s - sender.allowance.asked_s
+            if 0 < sender.patience_s < now_s - sender.allowance.asked_s - UNCHARGED_S
         ]
         for name in names:
             del self._senders[name]

@@ -121,7 +121,10 @@ func _send_design(link: Link, prefix: String, is_alone: bool) -> void:
 		link.send(prefix + "size", [size.z, size.x, size.y])
 	var settings := _settings()
 	for verb: String in settings:
-		link.send(prefix + verb, [file] if verb == "load" else Shares.arguments(settings[verb]))
+		if verb == "load":
+			link.send(prefix + verb, [file, size.z, size.x, size.y])
+		else:
+			link.send(prefix + verb, Shares.arguments(settings[verb]))
 
 
 func _settings() -> Dictionary:
