@@ -17,11 +17,13 @@ BLOCK, ROUNDS, ROUND_S = 256, 15, 0.5
 CASES = [(64, None), (64, "hybrid"), (1, "sdn")]
 
 
-def peer_round_s(peer: OpenAL, sources: int, start_s: float) -> float:
+def peer_round_s(peer: OpenAL, sources: int, start_s: float, wait_s: float = 0.0) -> float:
     times_s = start_s + np.arange(round(ROUND_S * RATE / BLOCK) + 1) * BLOCK / RATE
     offsets_m, spent_s = moving_scene.orbits(sources, times_s), 0.0
     for k, velocities in enumerate(np.diff(offsets_m, axis=0) * RATE / BLOCK):
         peer.move(offsets_m[k], velocities, np.radians(moving_scene.TURN_DEG_S * times_s[k]))
+        if wait_s:
+            time.sleep(wait_s)
         begun_s = time.thread_time()
         peer.render()
         spent_s += time.thread_time() - begun_s

@@ -1,7 +1,8 @@
 """The CPU time of all of `xrverb render` and `xrverb serve`, over OpenAL Soft's, in one run.
 
 64 looping sources move. Each side's cost is that of its further seconds of sound, so starting up
-is left out, and is printed apart. OpenAL Soft runs flat out, and only its mixer is counted.
+is left out, and is printed apart. OpenAL Soft runs flat out, and only its mixer is counted. Beside
+`serve` it also waits between blocks, as it would on a device.
 
     python benchmarks/whole_commands.py
 """
@@ -25,12 +26,13 @@ from pose_bundles import pose_bundle
 
 from xrverb import Listener, Scene, Source, save_scene
 
-SOURCES, ROUNDS, RENDERED_S, SERVED_S, POSES_HZ = 64, 5, 30.0, 4.0, 90
+SOURCES, ROUNDS, RENDERED_S, SERVED_S, POSES_HZ = 64, 15, 30.0, 4.0, 90
+WAITS_S = 0.0, 0.9 * BLOCK / RATE
 XRVERB = sys.executable, "-m", "xrverb"
 
 
-def peer_share(peer: OpenAL) -> float:
-    return sum(peer_round_s(peer, SOURCES, k * ROUND_S) for k in range(6)) / (6 * ROUND_S)
+def peer_share(peer: OpenAL, wait_s: float = 0.0) -> float:
+    return np.mean([peer_round_s(peer, SOURCES, k * ROUND_S, wait_s) for k in range(6)]) / ROUND_S
 
 
 def write_scene(folder: Path, model: str | None, seconds: float, paths_s: float) -> Path:
@@ -97,14 +99,24 @@ def serve_rounds(folder: Path, peer: OpenAL) -> np.ndarray:
                 return sum(sum(each.cpu_times()[:2]) for each in family)
 
             start_s = used_s()
-            send_poses(out, 0, 1)
             for k in range(ROUNDS):
+                send_poses(out, k * (1 + SERVED_S), 1)
                 before_s = used_s()
-                send_poses(out, 1 + k * SERVED_S, SERVED_S)
-                rounds.append(((used_s() - before_s) / SERVED_S, peer_share(peer), start_s))
+                send_poses(out, k * (1 + SERVED_S) + 1, SERVED_S)
+                share = (used_s() - before_s) / SERVED_S
+                rounds.append([(share, peer_share(peer, wait_s), start_s) for wait_s in WAITS_S])
         finally:
             server.terminate()
-    return np.array(rounds)
+    return np.swapaxes(rounds, 0, 1)
+
+
+def print_row(name: str, rounds: np.ndarray) -> None:
+    (ours, theirs, start_s), ratios = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
+    print(
+        f"| {name} | {100 * ours:.1f} | {100 * theirs:.1f} | {np.median(ratios):.2f} "
+        f"({ratios.min():.2f} to {ratios.max():.2f}) | {start_s:.1f} |",
+        flush=True,
+    )
 
 
 def main() -> None:
@@ -115,20 +127,12 @@ def main() -> None:
         folder = Path(name)
         for k in range(SOURCES):
             soundfile.write(folder / f"{k}.wav", 0.1 * dry[:, k], RATE)
-        for command, model in (("render", None), ("render", "hybrid"), ("serve", "hybrid")):
+        for model in (None, "hybrid"):
             peer = OpenAL(dry, RATE, BLOCK, reverb=model is not None)
-            rounds = (
-                serve_rounds(folder, peer)
-                if command == "serve"
-                else render_rounds(folder, model, peer)
-            )
-            (ours, theirs, start_s), ratios = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
-            print(
-                f"| `{command}`, {model or 'free field'} | {100 * ours:.1f} | {100 * theirs:.1f} "
-                f"| {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) "
-                f"| {start_s:.1f} |",
-                flush=True,
-            )
+            print_row(f"`render`, {model or 'free field'}", render_rounds(folder, model, peer))
+        flat_out, waiting = serve_rounds(folder, peer)
+        print_row("`serve`, hybrid", flat_out)
+        print_row("The same, if the peer waits too", waiting)
 
 
 if __name__ == "__main__":

@@ -145,7 +145,7 @@ class Control:
         with self.lock:
             setting, level, paths = world.setting, world.level, state.paths_from_now()
             sounding = [s.sound for s in state.sources.values() if s.original is not None]
-        switch = link.upload(setting, level)
+        switch = link.upload(setting, level, len(state.sources))
         trajectories = {body: link.uploads.trajectory(path) for body, path in paths.items()}
         for sound in sounding:
             if isinstance(sound, ClipSound) and not link.clips.asset(sound):

@@ -29,8 +29,10 @@ class EngineLink:
         self.clips = Clips(self.uploads, size.rate)
         self._heard: Setting | None = None
 
-    def upload(self, setting: Setting, level: Level) -> Callable[[Mapping[str, float]], None]:
-        """Design and upload what is new, which is slow.
+    def upload(
+        self, setting: Setting, level: Level, sources: int
+    ) -> Callable[[Mapping[str, float]], None]:
+        """Design and upload what is new, for so many sources. It is slow.
 
         The result switches to it, under the lock. It takes how far each opening is open.
         """
@@ -38,7 +40,7 @@ class EngineLink:
         if heard is None or not setting.same_room(heard):
             plan = design_room(setting.room, size.rate, size.output.order, setting.air)
             plan = centred(plan, setting.room, setting.room_box)
-            sounding = min(engine.ids_used + _SPARE_SDNS, size.sources)
+            sounding = min(sources + _SPARE_SDNS, size.sources)
             room = self.uploads.room(plan, size.sources, sounding)
         if is_new_level := heard is None or not setting.same_level(heard):
             self.level.upload(level, setting.air)

@@ -91,7 +91,7 @@ class Loader:
                 for name in request.openings.keys() & faults.keys():
                     request.refuse(request.openings[name], faults[name])
         if link is not None:
-            switch = link.upload(setting, level)
+            switch = link.upload(setting, level, link.engine.ids_used)
             with world.lock:
                 switch(world.state.opens)
                 world.post()
