@@ -69,29 +69,49 @@ def rig():
         yield pulse.env, peaks
 
 
+def unspoilt(take, tmp_path):
+    """A busy machine's sound server drops samples. As a user would, record again when told to."""
+    for number in range(3):
+        (folder := tmp_path / str(number)).mkdir()
+        if "Record again" not in (said := take(folder)):
+            break
+    return folder, said
+
+
 def test_it_starts_quietly_and_finds_the_filter_and_its_distance(tmp_path, rig):
     env, peaks = rig
-    peaks.clear()
-    words = "--inputs", 2, "--loopback", 2, "--seconds", 1, "--repeats", 2
-    with measuring(tmp_path, env, *words) as process:
-        said = process.communicate(timeout=120)[0]
-    assert process.returncode == 0 and said.splitlines()[-1].startswith("Good"), said
+
+    def take(folder):
+        peaks.clear()
+        words = "--inputs", 2, "--loopback", 2, "--seconds", 1, "--repeats", 2
+        with measuring(folder, env, *words) as process:
+            said = process.communicate(timeout=120)[0]
+        assert process.returncode == 0, said
+        return said
+
+    folder, said = unspoilt(take, tmp_path)
+    assert said.splitlines()[-1].startswith("Good"), said
     assert next(peak for peak in peaks if peak) < 0.005 < 0.01 < max(peaks) < 0.05
-    assert error_db(response_in(tmp_path), ROOM[:, None], RATE) < -40
-    assert read_recording(tmp_path / "response.wav").distance_m == pytest.approx(3.43, abs=0.02)
-    assert soundfile.info(tmp_path / "response.take1.wav").duration > 9
+    assert error_db(response_in(folder), ROOM[:, None], RATE) < -40
+    assert read_recording(folder / "response.wav").distance_m == pytest.approx(3.43, abs=0.02)
+    assert soundfile.info(folder / "response.take1.wav").duration > 9
 
 
 def test_ctrl_c_keeps_a_take_that_the_printed_command_can_use(tmp_path, rig, cli, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with measuring(tmp_path, rig[0], "--seconds", 1, "--repeats", 30) as process:
-        wait_until(lambda: any(x.stat().st_size > 14 * RATE for x in tmp_path.glob(".*take*")))
-        process.send_signal(signal.SIGINT)
-        said = process.communicate(timeout=60)[0]
-    assert process.returncode == 130, said
-    again = next(line for line in said.splitlines() if "xrverb measure" in line)
-    assert cli(*again.split()[1:]).code == 0
-    assert error_db(response_in(tmp_path), ROOM[:, None], RATE) < -40
+    def take(folder):
+        monkeypatch.chdir(folder)
+        with measuring(folder, rig[0], "--seconds", 1, "--repeats", 30) as process:
+            wait_until(lambda: any(x.stat().st_size > 14 * RATE for x in folder.glob(".*take*")))
+            process.send_signal(signal.SIGINT)
+            said = process.communicate(timeout=60)[0]
+        assert process.returncode == 130, said
+        again = next(line for line in said.splitlines() if "xrverb measure" in line)
+        outcome = cli(*again.split()[1:])
+        assert outcome.code == 0
+        return outcome.out
+
+    folder, said = unspoilt(take, tmp_path)
+    assert error_db(response_in(folder), ROOM[:, None], RATE) < -40, said
 
 
 def test_the_null_device_is_refused(cli, tmp_path):
