@@ -8,7 +8,6 @@ import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +59,12 @@ def bake(subject: Scene | Room | Head) -> bytes:
 
 def bake_alone(placed: PlacedRoom) -> bytes:
     """The bank of a game's room as the only one."""
-    plans = {rate: design_room(placed.room, rate, BUS_ORDER, True) for rate in RATES}
-    parts = (room_parts(centred(plans[rate], placed.room, placed.box), rate) for rate in RATES)
-    return bank_of(chain.from_iterable(parts))
+    room = placed.room
+    parts: list[bytes] = []
+    for rate in RATES:
+        plan = centred(design_room(room, rate, BUS_ORDER, True), room, placed.box)
+        parts += room_parts(plan, rate)
+    return bank_of(parts)
 
 
 def bake_variants(placed: PlacedRoom) -> bytes:

@@ -24,7 +24,7 @@ from xrverb.live.osc.senders import UNCHARGED_S, Senders
 from xrverb.live.shared_lock import LOCK, SharedLock, release, try_acquire
 
 LARGEST_BYTES = 2**16
-_TURN_S, _TURN_MESSAGES = UNCHARGED_S, 4096
+_TURN_MESSAGES = 4096
 _ORIGIN_WORDS = 4
 
 _RELAY = record_type(
@@ -64,7 +64,7 @@ def _pass_on(relay: Record, packet: Array, entries: Array, commands: Array, rows
 def _run_a_while(address: int, packet: Array, entries: Array, commands: Array, rows: Array) -> int:
     """Give the size of a packet that is for Python, or -1."""
     relay = record_at(address, _RELAY)
-    stop_s, left_s = now_s(relay.clock) + _TURN_S, _TURN_S
+    stop_s, left_s = now_s(relay.clock) + UNCHARGED_S, UNCHARGED_S
     while left_s > 0:
         call_c(relay.poll, (address_of(relay.pollfd), np.int64(1), np.int64(1000 * left_s + 1)))
         relay.origin_bytes[0] = 8 * _ORIGIN_WORDS
